@@ -1,0 +1,67 @@
+"""Declare a game in Pyomo and get certified Nash equilibria.
+
+The names in `__all__` are the public interface; the subpackages are not, but for `models`.
+Importing the package registers the solver `nash` and the transformations `games.*` with Pyomo.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+import pyomo_games.solvers.plugin
+import pyomo_games.transforms  # noqa: F401
+from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.player import Player
+
+if TYPE_CHECKING:
+    from pyomo_games import models
+    from pyomo_games.game.equilibrium import Equilibrium
+    from pyomo_games.game.results import Results, Status
+    from pyomo_games.modeling.compete import compete
+    from pyomo_games.modeling.terms import shadow_price, share
+    from pyomo_games.solvers.describe import describe
+    from pyomo_games.solvers.solve import solve
+    from pyomo_games.solvers.verify import verify
+    from pyomo_games.transforms.read_back import read_back
+
+__version__ = "0.1.0"
+__all__ = [
+    "Equilibrium",
+    "GameError",
+    "Player",
+    "Results",
+    "Status",
+    "compete",
+    "describe",
+    "models",
+    "read_back",
+    "shadow_price",
+    "share",
+    "solve",
+    "verify",
+]
+
+# Every `pyomo` command imports this package, so whatever needs numpy is loaded on first use.
+_HOMES = {
+    "Equilibrium": "game.equilibrium",
+    "Results": "game.results",
+    "Status": "game.results",
+    "compete": "modeling.compete",
+    "describe": "solvers.describe",
+    "read_back": "transforms.read_back",
+    "shadow_price": "modeling.terms",
+    "share": "modeling.terms",
+    "solve": "solvers.solve",
+    "verify": "solvers.verify",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "models":
+        return import_module(f"{__name__}.models")
+    if name not in _HOMES:
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Selection among equilibria, and measures of their efficiency."""

@@ -1,0 +1,1 @@
+"""The `pyomo-games` command, and the hook into `pyomo solve`."""

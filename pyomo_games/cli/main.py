@@ -1,0 +1,101 @@
+"""The `pyomo-games` command."""
+
+import argparse
+import json
+import math
+import sys
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ  # noqa: F401
+
+from pyomo_games.cli.loading import load_model
+from pyomo_games.modeling.errors import GameError
+from pyomo_games.solvers.describe import describe
+from pyomo_games.solvers.solve import solve
+from pyomo_games.solvers.verify import verify
+
+_BAD_INPUT = 2
+_EXIT_CODES = {"solved": 0, "no_equilibrium": 3, "unproven": 4, "not_found": 5}
+_EPILOG = """exit codes:
+  0  solved, or verified to be an equilibrium
+  2  bad input
+  3  proved: no such equilibrium, or the values are not one
+  4  unproven
+  5  none found, and nothing proved"""
+
+_FLAGS: dict[str, dict[str, Any]] = {
+    "find": {"help": "one (the default), all, best, worst, pareto or likeliest"},
+    "pure": {"action": "store_true", "help": "admit pure equilibria only"},
+    "method": {"help": "a method's name (default: auto)"},
+    "start": {"help": "alone (the default), welfare or optimistic"},
+    "time-limit": {"type": float, "metavar": "SECONDS", "help": "return what was found by then"},
+    "seed": {"type": int, "help": "the same seed gives the same result"},
+    "tee": {"action": "store_true", "help": "show progress, on standard error"},
+    "engine": {"help": "auto (the default), highs, scip or an installed Pyomo solver"},
+    "tolerance": {"type": float, "help": "the relative gain that a player may forgo (default: 1e-6)"},
+    "json": {"action": "store_true", "help": "print JSON"},
+}
+_COMMANDS = {
+    "solve": ("find equilibria", list(_FLAGS)),
+    "verify": ("check whether the model's values are an equilibrium", ["engine", "tolerance", "json"]),
+    "describe": (
+        "say what kind of game it is and how it would be solved",
+        ["find", "pure", "method", "engine"],
+    ),
+}
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and give its exit code."""
+    options = vars(_parser().parse_args(arguments))
+    command, path, data, as_json = (options.pop(name, None) for name in ("command", "model", "data", "json"))
+    try:
+        model = load_model(path, data)
+        if command == "describe":
+            print(describe(model, **options))
+            return 0
+        return (_solve if command == "solve" else _verify)(model, options, as_json)
+    except GameError as error:
+        print(f"GameError: {error}", file=sys.stderr)
+        return _BAD_INPUT
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return _EXIT_CODES["not_found"]
+
+
+def _parser() -> argparse.ArgumentParser:
+    layout: dict[str, Any] = {"epilog": _EPILOG, "formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = argparse.ArgumentParser("pyomo-games", description="Nash equilibria of a game written in Pyomo.", **layout)
+    parser.add_argument("--version", action="version", version=version("pyomo-games"))
+    commands = parser.add_subparsers(dest="command", required=True)
+    for name, (purpose, flags) in _COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", **layout)
+        command.add_argument("model", type=Path, help="a Python file that builds the model")
+        command.add_argument("data", type=Path, nargs="?", help="the data of an abstract model")
+        for flag in flags:
+            command.add_argument(f"--{flag}", **_FLAGS[flag])
+    return parser
+
+
+def _solve(model: Any, options: dict[str, Any], as_json: bool) -> int:
+    with redirect_stdout(sys.stderr):
+        results = solve(model, load_solutions=False, **options)
+    print(results.to_json()) if as_json else print(results, *results.equilibria[:1], sep="\n\n")
+    return _EXIT_CODES[results.status]
+
+
+def _verify(model: Any, options: dict[str, Any], as_json: bool) -> int:
+    verdict = verify(model, **options)
+    record = {
+        "is_equilibrium": verdict.is_equilibrium,
+        "message": verdict.message,
+        "regrets": {name: regret if math.isfinite(regret) else None for name, regret in verdict.regrets.items()},
+        "better_replies": {name: reply and dict(reply) for name, reply in verdict.better_replies.items()},
+        "violations": verdict.violations,
+    }
+    print(json.dumps(record, indent=1) if as_json else verdict)
+    return _EXIT_CODES[{True: "solved", False: "no_equilibrium", None: "unproven"}[verdict.is_equilibrium]]

@@ -1,0 +1,1 @@
+"""Global optimisation by HiGHS, SCIP or any other Pyomo solver."""

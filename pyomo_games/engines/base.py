@@ -1,0 +1,54 @@
+"""What every engine takes and gives."""
+
+import math
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Protocol
+
+from pyomo_games.game.algebra import Floats
+from pyomo_games.game.clock import Clock
+from pyomo_games.game.problem import Problem
+
+
+class Ending(Enum):
+    """How a maximisation ended."""
+
+    FEASIBLE = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    FAILED = auto()
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A feasible point `x` with its `value`, and a proved `bound` on the maximum.
+
+    The point is optimal only if the bound equals its value. `reason` says why it does not, or why
+    the engine failed.
+    """
+
+    ending: Ending
+    x: Floats | None = None
+    value: float = -math.inf
+    bound: float = math.inf
+    reason: str = ""
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether `x` is proved to be a maximum."""
+        return self.x is not None and self.bound <= self.value
+
+
+INFEASIBLE = Solution(Ending.INFEASIBLE, bound=-math.inf)
+UNBOUNDED = Solution(Ending.UNBOUNDED)
+
+
+class Engine(Protocol):
+    """A solver, which may keep its model between problems on the same region."""
+
+    def solve(self, problem: Problem, lower: Floats, upper: Floats, clock: Clock) -> Solution:
+        """Maximise within the given bounds, with no optimality gap. Raises `OutOfTimeError`."""
+
+
+class UnsupportedError(Exception):
+    """The engine cannot solve this class of problem. The message completes 'it ...'."""

@@ -1,0 +1,78 @@
+"""Sharpen a global solver's point, which is good to about four digits, by Newton's method."""
+
+import numpy as np
+
+from pyomo_games.game.algebra import Floats, Form, Point
+from pyomo_games.game.calculus import Differentiator, NotSmoothError
+from pyomo_games.game.problem import Problem, Row
+
+_MOST_VARIABLES = 300
+_NEAR = 1e-6
+
+
+def polish(problem: Problem, x: Floats, lower: Floats, upper: Floats) -> Floats:
+    """A stationary point on the bounds and rows that bind at `x`, with the integers held.
+
+    Nothing is proved about it: the caller keeps it only if it is feasible and no worse.
+    """
+    x = x.copy()
+    for bound in (lower, upper):
+        touching = np.abs(x - bound) <= _NEAR * 1e-2 * (1 + np.abs(x))
+        x[touching] = bound[touching]
+    start = Point(problem.tape, x)
+    binding: list[tuple[Row, float]] = []
+    for row in problem.region.rows:
+        value, room = start.value(row.form), _NEAR * (1 + start.magnitude(row.form))
+        binding += [(row, side) for side in {row.lower, row.upper} if abs(value - side) <= room]
+    for _ in range(4):
+        free = np.flatnonzero(~problem.region.integer & (x > lower) & (x < upper)).tolist()
+        if not 0 < len(free) <= _MOST_VARIABLES:
+            break
+        try:
+            moved = _newton(problem, [row.form - side for row, side in binding], x, free)
+        except NotSmoothError:
+            break
+        # What the step ran into binds too.
+        crossed, end = problem.region.violated_rows(moved), Point(problem.tape, moved)
+        binding += [(row, row.upper if end.value(row.form) > row.upper else row.lower) for row in crossed]
+        x = np.clip(moved, lower, upper)
+        if not crossed and np.array_equal(x, moved):
+            break
+    return x
+
+
+def _newton(problem: Problem, equations: list[Form], x: Floats, free: list[int]) -> Floats:
+    tape = problem.tape.copy()
+    differentiator = Differentiator(tape)
+    place = {column: index for index, column in enumerate(free)}
+
+    def derivatives(form: Form) -> list[tuple[int, Form]]:
+        return [(place[column], slope) for column, slope in differentiator.gradient(form).items() if column in place]
+
+    first = [derivatives(form) for form in (problem.objective, *equations)]
+    second = [[(i, j, curve) for i, slope in slopes for j, curve in derivatives(slope)] for slopes in first]
+    best = x
+    for _ in range(12):
+        point = Point(tape, x)
+        jacobian = np.zeros((len(first), len(free)))
+        for function, slopes in enumerate(first):
+            for i, slope in slopes:
+                jacobian[function, i] = point.value(slope)
+        residual = np.array([point.value(form) for form in equations])
+        if not (np.isfinite(jacobian).all() and np.isfinite(residual).all()):
+            return best
+        best, gradient, normals = x, jacobian[0], jacobian[1:]
+        weights = np.append(1.0, np.linalg.lstsq(normals.T, -gradient)[0])
+        hessian = np.zeros((len(free), len(free)))
+        for weight, curves in zip(weights, second, strict=True):
+            for i, j, curve in curves:
+                hessian[i, j] += weight * point.value(curve)
+        if not np.isfinite(hessian).all():
+            return best
+        system = np.block([[hessian, normals.T], [normals, np.zeros((len(equations),) * 2)]])
+        step = np.linalg.lstsq(system, -np.concatenate([weights @ jacobian, residual]))[0][: len(free)]
+        x = x.copy()
+        x[free] += step
+        if np.all(np.abs(step) <= 1e-13 * (1 + np.abs(x[free]))):
+            break
+    return x

@@ -1,0 +1,147 @@
+"""SCIP: global optimisation of mixed-integer nonlinear problems."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyscipopt
+
+from pyomo_games.engines.base import INFEASIBLE, UNBOUNDED, Ending, Solution, UnsupportedError
+from pyomo_games.game.algebra import Floats, Form, Tape
+from pyomo_games.game.clock import Clock, OutOfTimeError
+from pyomo_games.game.problem import Problem, Region, Row
+from pyomo_games.game.writer import UnwritableError, Writer
+
+_FUNCTIONS = {
+    "sum": pyscipopt.quicksum,
+    **{name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "cos")},
+}
+_PARAMETERS = {
+    "numerics/feastol": 1e-7,
+    "separating/aggregation/freq": -1,
+    "heuristics/mpec/freq": -1,
+    "heuristics/multistart/freq": -1,
+}
+# Branching on an unbounded nonlinear variable need never end, so such a search gets this many nodes.
+_MOST_UNBOUNDED_NODES = 20_000
+# SCIP takes 1e20 for infinity, and ends an unbounded nonlinear search somewhere short of it.
+_HUGE = 1e15
+
+
+class ScipModel:
+    """A SCIP model of a region, to which objectives and rows can be added."""
+
+    def __init__(self, region: Region, tape: Tape) -> None:
+        self.model = model = pyscipopt.Model()
+        model.hideOutput()
+        model.setParams(_PARAMETERS)
+        kinds = np.where(region.binary, "B", np.where(region.integer, "I", "C"))
+        self.variables = [
+            model.addVar(vtype=str(kind), lb=_finite(lower), ub=_finite(upper))
+            for kind, lower, upper in zip(kinds, region.lower, region.upper, strict=True)
+        ]
+        self._tape = tape
+        self._writer = Writer(tape, self.variables, _FUNCTIONS, self._stand_in)
+        for row in region.rows:
+            self.add_row(row)
+
+    def _stand_in(self, symbol: int, expression: Any) -> Any:
+        """A linear sum gets a variable, so that its square stays one convex term."""
+        if self._tape.atom(symbol).degree != 1:
+            return expression
+        variable = self.model.addVar(lb=None)
+        self.model.addCons(variable == expression)
+        return variable
+
+    def write(self, form: Form) -> Any:
+        """A form as SCIP's expression."""
+        try:
+            return self._writer.write(self._tape.expand(form) if self._tape.degree(form) <= 1 else form)
+        except UnwritableError as error:
+            raise UnsupportedError(f"holds the function {error}") from None
+
+    def add_row(self, row: Row) -> None:
+        """Add a constraint."""
+        if math.isfinite(row.lower) or math.isfinite(row.upper):
+            self.model.addCons(pyscipopt.ExprCons(self.write(row.form), _finite(row.lower), _finite(row.upper)))
+
+    def maximize(self, form: Form) -> None:
+        """Set the objective. SCIP's is linear, so the other terms go to a constraint on a new variable."""
+        linear = Form({m: c for m, c in form.terms.items() if len(m) <= 1 and max(m, default=-1) < self._tape.size})
+        objective, rest = self.write(linear), form - linear
+        if rest.terms:
+            level = self.model.addVar(lb=None)
+            self.model.addCons(self.write(rest) - level >= 0)
+            objective += level
+        self.model.setObjective(objective, "maximize")
+
+    def run(self, clock: Clock, release_python: bool = True) -> str:
+        """Solve within the time that is left, and give SCIP's status. Callbacks need Python held."""
+        self.model.setParam("limits/time", min(clock.check(), 1e19))
+        try:
+            self.model.optimizeNogil() if release_python else self.model.optimize()
+        except Exception as error:  # PySCIPOpt has no narrower class for numerical trouble.
+            return str(error)
+        status: str = self.model.getStatus()
+        if status == "userinterrupt":
+            raise KeyboardInterrupt
+        if status == "timelimit":
+            raise OutOfTimeError
+        return status
+
+    def values(self, solution: Any) -> Floats:
+        """The region's variables in a solution, or in the current relaxation if it is None."""
+        return np.array([self.model.getSolVal(solution, variable) for variable in self.variables])
+
+
+def _finite(bound: float) -> float | None:
+    return float(bound) if math.isfinite(bound) else None
+
+
+class Scip:
+    """Keeps one SCIP model of a region for linear objectives, and builds one for each other objective."""
+
+    def __init__(self, region: Region) -> None:
+        self._region = region
+        self._kept: ScipModel | None = None
+
+    def solve(self, problem: Problem, lower: Floats, upper: Floats, clock: Clock) -> Solution:
+        """Maximise within the given bounds."""
+        region = self._region
+        form = problem.objective if problem.quadratic is None or problem.quadratic.order == 2 else problem.quadratic
+        if problem.is_linear and lower is region.lower and upper is region.upper:
+            scip = self._kept = self._kept or ScipModel(region, region.tape)
+            scip.model.freeTransform()
+        else:
+            scip = ScipModel(Region(region.tape, lower, upper, region.integer, region.rows), problem.tape)
+        if not problem.is_linear:
+            scip.model.setParams({"limits/gap": 1e-9, "limits/absgap": 1e-7})
+            if _may_never_end(problem, lower, upper):
+                scip.model.setParam("limits/totalnodes", _MOST_UNBOUNDED_NODES)
+        scip.maximize(form)
+        status = scip.run(clock)
+        if status in ("inforunbd", "unbounded") and form.terms:
+            feasible = self.solve(Problem(problem.region, problem.tape, Form()), lower, upper, clock)
+            return UNBOUNDED if feasible.ending is Ending.FEASIBLE else feasible
+        if status in ("infeasible", "inforunbd"):
+            return INFEASIBLE
+        closed = status in ("optimal", "gaplimit")
+        reason = "" if closed else f"SCIP ended with '{status}'"
+        if status == "totalnodelimit":
+            reason = "SCIP could not close its search; give bounds to the variables in nonlinear terms"
+        if not (closed or status == "totalnodelimit") or not scip.model.getNSols():
+            self._kept = None
+            return Solution(Ending.FAILED, reason=reason)
+        x, value = scip.values(scip.model.getBestSol()), scip.model.getPrimalbound()
+        if value > _HUGE**1.25 or np.any((np.abs(x) > _HUGE) & np.isinf(np.where(x > 0, upper, lower))):
+            return UNBOUNDED
+        return Solution(Ending.FEASIBLE, x, value, scip.model.getDualbound(), reason)
+
+
+def _may_never_end(problem: Problem, lower: Floats, upper: Floats) -> bool:
+    if problem.is_concave_quadratic:
+        return False
+    tape = problem.tape
+    forms = [problem.objective, *(row.form for row in problem.region.nonlinear)]
+    curved = Form({m: 1.0 for form in forms for m in form.terms if len(m) > 1 or (m and m[0] >= tape.size)})
+    return bool(np.isinf((upper - lower)[tape.variables(curved)]).any())

@@ -1,0 +1,1 @@
+"""The compiled game, its traits, strategy profiles and results."""

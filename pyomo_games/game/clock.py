@@ -1,0 +1,28 @@
+"""The time limit of a call."""
+
+import math
+import time
+
+
+class OutOfTimeError(Exception):
+    """The time limit has come. Whoever started the clock catches it and reports what was found."""
+
+
+class Clock:
+    """Counts the seconds of one call."""
+
+    def __init__(self, limit: float | None = None) -> None:
+        self._start = time.perf_counter()
+        self._limit = math.inf if limit is None else limit
+
+    @property
+    def elapsed(self) -> float:
+        """Seconds since the start."""
+        return time.perf_counter() - self._start
+
+    def check(self) -> float:
+        """The seconds that are left. Raises `OutOfTimeError` if there are none."""
+        remaining = self._limit - self.elapsed
+        if remaining <= 0:
+            raise OutOfTimeError
+        return remaining

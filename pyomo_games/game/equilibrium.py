@@ -1,0 +1,101 @@
+"""An equilibrium, as users see it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from pyomo_games.game.algebra import Form
+from pyomo_games.game.keyed import Keyed
+from pyomo_games.game.profile import Profile
+from pyomo_games.game.reader import Reader
+from pyomo_games.game.report import equilibrium_text
+from pyomo_games.game.separation import expected_value
+from pyomo_games.modeling.errors import GameError, warn
+
+
+class Equilibrium:
+    """A strategy for each player, with the payoffs and the regrets that its certificate found.
+
+    Mappings by player are keyed by the block or by its name. They keep the values of the solve,
+    whatever happens to the model later.
+
+    Attributes:
+        payoffs: Each player's expected objective, with the sign that the user gave it.
+        regrets: What each player would gain by its best deviation.
+        welfare: Maximised payoffs less minimised ones.
+        probability: Its likelihood under `find="likeliest"`, and otherwise None.
+    """
+
+    def __init__(self, profile: Profile, utilities: Sequence[float], regrets: Sequence[float]) -> None:
+        self._profile, self._game = profile, profile.game
+        keys, players = self._game.player_keys, self._game.players
+        payoffs = [player.sign * utility + 0.0 for player, utility in zip(players, utilities, strict=True)]
+        self.payoffs: Mapping[Any, float] = Keyed(keys, payoffs)
+        self.regrets: Mapping[Any, float] = Keyed(keys, list(regrets))
+        self.welfare: float = sum(utilities)
+        self.probability: float | None = None
+
+    @property
+    def is_pure(self) -> bool:
+        """Whether every player makes one choice for certain."""
+        return self._profile.is_pure
+
+    @property
+    def regret(self) -> float:
+        """The largest of the players' regrets."""
+        return max(self.regrets.values())
+
+    @cached_property
+    def strategies(self) -> Mapping[Any, list[tuple[float, Mapping[Any, float]]]]:
+        """For each player a list of `(probability, values)`, the likeliest first. `values[var]` is a number."""
+        mixtures = []
+        for keys, strategy in zip(self._game.variable_keys, self._profile.strategies, strict=True):
+            pairs = zip(strategy.probabilities.tolist(), strategy.points.tolist(), strict=True)
+            mixtures.append([(p, Keyed(keys, x)) for p, x in sorted(pairs, key=lambda pair: -round(pair[0], 12))])
+        return Keyed(self._game.player_keys, mixtures)  # type: ignore[arg-type]
+
+    def value(self, expression: Any) -> float:
+        """The expected value of a variable or an expression. Params count with their present values."""
+        game = self._game
+        defined = {id(variable): form for variable, form in game.defined}
+
+        def look_up(variable: Any, subject: Any) -> Form:
+            if id(variable) not in defined:
+                raise GameError(
+                    f"Variable '{variable.name}' is not part of the game that was solved, so it has no value here.\n"
+                    "Use a variable of that model that a player chooses or an equality defines."
+                )
+            return defined[id(variable)]
+
+        if hasattr(expression, "is_indexed") and expression.is_indexed():
+            raise GameError(f"'{expression.name}' is indexed. Ask for one member, or for a sum of them.")
+        tape = game.tape.copy()
+        form = Reader(tape, game.columns, look_up).read(expression, "the expression")
+        if len(tape.atoms) == len(game.tape.atoms):
+            return expected_value(form, self._profile)
+        longer = replace(game, box=replace(game.box, tape=tape))
+        return expected_value(form, Profile(longer, self._profile.strategies))
+
+    def load(self) -> None:
+        """Write the equilibrium into the model's variables. A mixed one loads expected values, and warns."""
+        if not self.is_pure:
+            warn(
+                "The equilibrium is mixed, so the model now holds expected values, which need not be feasible. "
+                "Read equilibrium.strategies for what is played, and equilibrium.value(expression) for expectations."
+            )
+        for variable, value in self._expected:
+            if not variable.fixed:
+                variable.set_value(value, skip_validation=True)
+
+    @cached_property
+    def _expected(self) -> list[tuple[Any, float]]:
+        """Every decision and defined variable, with its expected value."""
+        decisions = zip(self._game.variables, self._profile.mean.tolist(), strict=True)
+        return [
+            *decisions,
+            *((variable, expected_value(form, self._profile)) for variable, form in self._game.defined),
+        ]
+
+    def __repr__(self) -> str:
+        return equilibrium_text(self)

@@ -1,0 +1,157 @@
+"""The compiled game."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_games.game.algebra import Form, Ints, Tape
+from pyomo_games.game.inventory import Holdings
+from pyomo_games.game.keyed import Keys
+from pyomo_games.game.problem import Region, Row
+
+
+@dataclass(frozen=True, eq=False)
+class Member:
+    """One player of a compiled game.
+
+    Its decisions are the game's variables `start` to `stop`. `utility` is what it maximises:
+    the user's objective times `sign`. `rows` are its constraints on its own decisions, and
+    `coupled` those that name a rival's.
+    """
+
+    name: str
+    block: Any
+    objective: Any
+    sign: float
+    start: int
+    stop: int
+    utility: Form
+    rows: tuple[Row, ...]
+    coupled: tuple[Row, ...]
+
+    @property
+    def constraints(self) -> list[Any]:
+        """Its Pyomo constraints."""
+        return [row.source for row in (*self.rows, *self.coupled)]
+
+    @property
+    def columns(self) -> slice:
+        """Where its decisions stand among the game's."""
+        return slice(self.start, self.stop)
+
+    @property
+    def size(self) -> int:
+        """The number of its decisions."""
+        return self.stop - self.start
+
+
+@dataclass(frozen=True, eq=False)
+class Game:
+    """A game as arrays and forms, with the values that its Params had when it was read.
+
+    `box` holds the bounds and integrality of `variables`, and the tape of every form. `defined`
+    pairs each variable that an equality defines with its form. `criterion` ranks equilibria,
+    higher first: it is the user's outside Objective with the sign of a maximiser, or None for welfare.
+    `outside` holds the components that belong to no player.
+    """
+
+    model: Any
+    players: tuple[Member, ...]
+    variables: tuple[Any, ...]
+    box: Region
+    defined: tuple[tuple[Any, Form], ...]
+    shared: tuple[Row, ...]
+    criterion: Form | None
+    outside: Holdings
+
+    @property
+    def tape(self) -> Tape:
+        """The variables and atoms of all the game's forms."""
+        return self.box.tape
+
+    @property
+    def columns(self) -> dict[int, int]:
+        """The place of each variable, by its `id`."""
+        # Ids do not survive pickling, so the cache is checked against one of them.
+        cached = self.__dict__.get("_columns")
+        if cached is None or (self.variables and id(self.variables[0]) not in cached):
+            cached = self.__dict__["_columns"] = columns_of(self.variables)
+        return cached
+
+    @cached_property
+    def owner(self) -> Ints:
+        """The player who chooses each variable."""
+        return np.repeat(np.arange(len(self.players)), [player.size for player in self.players])
+
+    @cached_property
+    def welfare(self) -> Form:
+        """Maximised payoffs less minimised ones."""
+        return Form.total(player.utility for player in self.players)
+
+    @cached_property
+    def joint_region(self) -> Region:
+        """All players' feasible decisions together."""
+        own = [row for player in self.players for row in (*player.rows, *player.coupled)]
+        return self.box.with_rows([*own, *self.shared])
+
+    @cached_property
+    def player_keys(self) -> Keys:
+        """The keys of results by player."""
+        return Keys([player.block for player in self.players], "player")
+
+    @cached_property
+    def variable_keys(self) -> list[Keys]:
+        """For each player, the keys of its decisions."""
+        return [Keys(self.variables[player.columns], "decision") for player in self.players]
+
+    @cached_property
+    def owners(self) -> Owners:
+        """Which players each symbol depends on."""
+        return Owners(self.tape, self.owner)
+
+
+class Owners:
+    """The players on whom symbols and forms depend, as bit masks: bit `p` is player `p`."""
+
+    def __init__(self, tape: Tape, owner: Ints) -> None:
+        self._size = tape.size
+        self._masks: list[int] = []
+        #: For each symbol its one owner, or -1 if it has several.
+        self.sole: list[int] = owner.tolist()
+        for atom in tape.atoms:
+            mask = 0
+            for argument in atom.arguments:
+                mask |= self.of(argument.symbols)
+            self._masks.append(mask)
+            self.sole.append(mask.bit_length() - 1 if mask.bit_count() == 1 else -1)
+
+    def of(self, symbols: list[int] | tuple[int, ...]) -> int:
+        """The mask of some symbols."""
+        mask = 0
+        for symbol in symbols:
+            mask |= 1 << self.sole[symbol] if symbol < self._size else self._masks[symbol - self._size]
+        return mask
+
+    def involves(self, symbol: int, player: int) -> bool:
+        """Whether a symbol depends on a player's decisions."""
+        sole = self.sole[symbol]
+        return sole == player if sole >= 0 else bool(self._masks[symbol - self._size] >> player & 1)
+
+
+def members(mask: int) -> list[int]:
+    """The players of a bit mask, in order."""
+    players = []
+    while mask:
+        players.append((mask & -mask).bit_length() - 1)
+        mask &= mask - 1
+    return players
+
+
+def columns_of(variables: Sequence[Any]) -> dict[int, int]:
+    """The place of each variable, by its `id`."""
+    return {id(variable): column for column, variable in enumerate(variables)}

@@ -1,0 +1,203 @@
+"""One optimisation problem, as the engines take it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_games.game.algebra import Flags, Floats, Form, Ints, Point, Tape, Terms
+
+# How far a row may be off, relative to the size of its terms: with continuous variables in it, and without.
+_SLACK = 1e-7
+_INTEGER_SLACK = 1e-12
+
+
+@dataclass(frozen=True)
+class Row:
+    """The constraint `lower <= form <= upper`. `source` is the component that it came from."""
+
+    form: Form
+    lower: float
+    upper: float
+    source: Any = None
+
+
+@dataclass(frozen=True)
+class LinearRows:
+    """Linear constraints `lower <= A x <= upper`, with `A` as triplets in row order."""
+
+    row: Ints
+    column: Ints
+    value: Floats
+    lower: Floats
+    upper: Floats
+    size: int
+
+    def dense(self) -> Floats:
+        """The matrix `A`."""
+        matrix = np.zeros((len(self.lower), self.size))
+        matrix[self.row, self.column] = self.value
+        return matrix
+
+    def by_row(self, entries: Floats) -> Floats:
+        """Sum one number for each triplet over the rows."""
+        return np.bincount(self.row, entries, len(self.lower)).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A feasible set: bounds, integrality and rows over the variables of a tape."""
+
+    tape: Tape
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    rows: tuple[Row, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.lower)
+
+    @cached_property
+    def binary(self) -> Flags:
+        """Which variables can only be 0 or 1."""
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
+    @cached_property
+    def _sorted_rows(self) -> tuple[list[Row], list[Row]]:
+        linear = [self.tape.degree(row.form) <= 1 for row in self.rows]
+        return (
+            [row for row, flag in zip(self.rows, linear, strict=True) if flag],
+            [row for row, flag in zip(self.rows, linear, strict=True) if not flag],
+        )
+
+    @property
+    def nonlinear(self) -> list[Row]:
+        """The rows that are not linear."""
+        return self._sorted_rows[1]
+
+    @cached_property
+    def linear(self) -> LinearRows:
+        """The linear rows as arrays."""
+        rows = self._sorted_rows[0]
+        forms = [self.tape.expand(row.form) for row in rows]
+        entries = [(i, m[0], c) for i, form in enumerate(forms) for m, c in form.terms.items() if m]
+        table = np.array(entries, dtype=float).reshape(-1, 3)
+        constants = np.array([form.constant for form in forms])
+        return LinearRows(
+            table[:, 0].astype(np.int64),
+            table[:, 1].astype(np.int64),
+            table[:, 2].copy(),
+            np.array([row.lower for row in rows]) - constants,
+            np.array([row.upper for row in rows]) - constants,
+            self.size,
+        )
+
+    def with_rows(self, rows: list[Row], tape: Tape | None = None) -> Region:
+        """The region cut by more rows, which may use the atoms of a longer tape."""
+        return replace(self, tape=tape or self.tape, rows=(*self.rows, *rows))
+
+    def violated_rows(self, x: Floats, slack: float = _SLACK) -> list[Row]:
+        """The rows that `x` breaks by more than rounding, whatever units they are written in."""
+        if not self.rows:
+            return []
+        linear = self.linear
+        terms = linear.value * x[linear.column]
+        activity = linear.by_row(terms)
+        # A continuous variable near zero is still only known to an absolute tolerance.
+        loose = linear.by_row(np.minimum(np.abs(linear.value), 1.0) * ~self.integer[linear.column])
+        constants = np.array([abs(row.form.constant) for row in self._sorted_rows[0]])
+        size = linear.by_row(np.abs(terms)) + constants
+        room = np.where(loose > 0, slack * (size + loose), _INTEGER_SLACK * size)
+        empty = np.bincount(linear.row, minlength=len(room)) == 0
+        room[empty] = np.maximum(room[empty], _INTEGER_SLACK)
+        broken = np.flatnonzero((activity < linear.lower - room) | (activity > linear.upper + room))
+        found = [self._sorted_rows[0][index] for index in broken]
+        point = Point(self.tape, x)
+        for row in self.nonlinear:
+            value = point.value(row.form)
+            whole = self.integer[self.tape.variables(row.form)].all()
+            margin = (_INTEGER_SLACK if whole else slack) * (point.magnitude(row.form) + unit_of(row.form))
+            if not (np.isfinite(value) and row.lower - margin <= value <= row.upper + margin):
+                found.append(row)
+        return found
+
+    def violated_bounds(self, x: Floats, slack: float = _SLACK) -> Ints:
+        """The variables that are out of bounds, or not whole where they must be."""
+        room = slack * np.maximum(1.0, np.abs(x))
+        fractional = self.integer & (np.abs(x - np.round(x)) > slack)
+        return np.flatnonzero(~((x >= self.lower - room) & (x <= self.upper + room)) | fractional)
+
+    def contains(self, x: Floats, slack: float = _SLACK) -> bool:
+        """Whether `x` is feasible."""
+        return not len(self.violated_bounds(x, slack)) and not self.violated_rows(x, slack)
+
+
+def unit_of(form: Form) -> float:
+    """What counts as one for a form: 1, or its largest coefficient if all are smaller."""
+    return min(1.0, max((abs(value) for monomial, value in form.terms.items() if monomial), default=1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Maximise `objective` over `region`. `tape` holds the region's atoms and the objective's."""
+
+    region: Region
+    tape: Tape
+    objective: Form
+
+    def value(self, x: Floats) -> float:
+        """The objective at a point."""
+        return float(Point(self.tape, x).value(self.objective))
+
+    @cached_property
+    def quadratic(self) -> Form | None:
+        """The objective multiplied out, if it is at most quadratic. Squares of binaries are linear."""
+        if self.tape.degree(self.objective) > 2:
+            return None
+        form = self.tape.expand(self.objective)
+        if not self.tape.is_plain(form):
+            return None
+        if form.order < 2:
+            return form
+        binary = self.region.binary
+        terms: Terms = {}
+        for monomial, value in form.terms.items():
+            key = (
+                monomial[:1] if len(monomial) == 2 and monomial[0] == monomial[1] and binary[monomial[0]] else monomial
+            )
+            terms[key] = terms.get(key, 0.0) + value
+        return Form(terms)
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the objective and all rows are linear."""
+        return not self.region.nonlinear and self.quadratic is not None and self.quadratic.order < 2
+
+    @cached_property
+    def is_concave_quadratic(self) -> bool:
+        """Whether the rows are linear and the objective is proved concave and at most quadratic."""
+        return not self.region.nonlinear and self.quadratic is not None and is_concave(self.quadratic)
+
+
+def is_concave(form: Form) -> bool:
+    """Whether a plain form of order at most two is concave."""
+    pairs = {monomial: value for monomial, value in form.terms.items() if len(monomial) == 2}
+    if any(value > 0 for (first, second), value in pairs.items() if first == second):
+        return False
+    crossed = sorted({symbol for first, second in pairs if first != second for symbol in (first, second)})
+    if any((symbol, symbol) not in pairs for symbol in crossed):
+        return False
+    place = {symbol: index for index, symbol in enumerate(crossed)}
+    matrix = np.zeros((len(crossed), len(crossed)))
+    for (first, second), value in pairs.items():
+        if first in place:
+            matrix[place[first], place[second]] -= value
+    matrix += matrix.T
+    # With a unit diagonal the test does not depend on the variables' units.
+    scale = np.sqrt(np.diag(matrix))
+    return not crossed or bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] >= -1e-13 * len(crossed))

@@ -1,0 +1,221 @@
+"""Read Pyomo expressions into forms."""
+
+import math
+import sys
+from collections.abc import Callable
+from functools import cache
+from numbers import Real
+from typing import Any
+
+from pyomo.core import expr as nodes
+from pyomo.core.base.param import Param
+from pyomo.core.expr import numeric_expr
+from pyomo.core.expr.numvalue import native_numeric_types
+
+from pyomo_games.game.algebra import FUNCTIONS, Form, Tape, Terms, accumulate
+from pyomo_games.modeling.errors import GameError
+
+# A named Expression with more terms than this is kept as one atom, and not copied into each user.
+_LONG = 12
+# Python frames take no C stack, so an expression nested this deep is safe to read by recursion.
+_DEEPEST = 200_000
+
+
+class Reader:
+    """Turns expressions into forms on one tape, in time linear in their size.
+
+    `columns` maps the `id` of a Var to its symbol. Any other Var that is not fixed goes to
+    `stranger`, which gives its form or raises. Fixed variables and Params are read as numbers.
+    """
+
+    def __init__(self, tape: Tape, columns: dict[int, int], stranger: Callable[[Any, Any], Form]) -> None:
+        self.tape = tape
+        self._columns = columns
+        self._stranger = stranger
+        self._named: dict[int, Form] = {}
+        self._subject: Any = None
+
+    def read(self, expression: Any, subject: Any) -> Form:
+        """The form of an expression. Errors name `subject`, the component that holds it."""
+        outer, self._subject = self._subject, subject
+        limit = sys.getrecursionlimit()
+        try:
+            sys.setrecursionlimit(max(limit, _DEEPEST))
+            return self._finite(self._form(expression))
+        finally:
+            sys.setrecursionlimit(limit)
+            self._subject = outer
+
+    def bound(self, expression: Any, default: float, subject: Any) -> float:
+        """A bound of a variable or a constraint, which may be absent or infinite."""
+        if expression is None:
+            return default
+        if expression.__class__ in native_numeric_types:
+            value = float(expression)
+        elif expression.is_parameter_type() and expression(exception=False) in (math.inf, -math.inf):
+            value = float(expression())
+        else:
+            form = self.read(expression, subject)
+            if not form.is_constant:
+                raise GameError(f"A bound of '{subject}' holds a variable. Write it as two constraints.")
+            value = form.constant
+        if math.isnan(value):
+            raise GameError(f"A bound of '{subject}' is NaN. Give it a number, or None for no bound.")
+        return value
+
+    def shorten(self, form: Form) -> Form:
+        """A form that many others may copy: a long one becomes an atom."""
+        return self.tape.apply("sum", self._finite(form)) if len(form.terms) > _LONG else form
+
+    def _finite(self, form: Form) -> Form:
+        if not math.isfinite(sum(form.terms.values())):
+            raise GameError(
+                f"'{self._subject}' holds a number that is NaN or infinite.\n"
+                "Look for missing data, a division by zero, or a logarithm or root of a constant that has none."
+            )
+        return form
+
+    def _form(self, node: Any) -> Form:
+        terms: Terms = {}
+        self._add(node, 1.0, terms)
+        return Form(terms)
+
+    def _add(self, node: Any, weight: float, terms: Terms) -> None:
+        """Add `weight` times the node to `terms`."""
+        if node.__class__ in native_numeric_types:
+            terms[()] = terms.get((), 0.0) + weight * float(node)
+        elif (column := self._columns.get(id(node))) is not None:
+            terms[column,] = terms.get((column,), 0.0) + weight
+        else:
+            _handler(node.__class__)(self, node, weight, terms)
+
+    def _sum(self, node: Any, weight: float, terms: Terms) -> None:
+        columns, monomial = self._columns, nodes.MonomialTermExpression
+        for part in node.args:
+            # Nearly all of a large model is `number * variable`, so that case is read in place.
+            if part.__class__ is monomial:
+                factor, variable = part.args
+                column = columns.get(id(variable))
+                if column is not None and factor.__class__ in native_numeric_types:
+                    terms[column,] = terms.get((column,), 0.0) + weight * float(factor)
+                    continue
+            self._add(part, weight, terms)
+
+    def _product(self, node: Any, weight: float, terms: Terms) -> None:
+        left, right = node.args
+        if left.__class__ in native_numeric_types:
+            self._add(right, weight * float(left), terms)
+            return
+        second = self._columns.get(id(right))
+        if second is not None and left.__class__ is nodes.MonomialTermExpression:
+            factor, variable = left.args
+            first = self._columns.get(id(variable))
+            if first is not None and factor.__class__ in native_numeric_types:
+                pair = (first, second) if first <= second else (second, first)
+                terms[pair] = terms.get(pair, 0.0) + weight * float(factor)
+                return
+        factors = self._finite(self._form(left)), self._finite(self._form(right))
+        accumulate(terms, self.tape.multiply(*factors).terms, weight)
+
+    def _negation(self, node: Any, weight: float, terms: Terms) -> None:
+        self._add(node.args[0], -weight, terms)
+
+    def _division(self, node: Any, weight: float, terms: Terms) -> None:
+        divisor = self._finite(self._form(node.args[1]))
+        if not divisor.terms:
+            raise GameError(f"'{self._subject}' divides by {node.args[1]}, which is 0. Change that value.")
+        if divisor.is_constant:
+            self._add(node.args[0], weight / divisor.constant, terms)
+        else:
+            reciprocal = self.tape.power(divisor, Form.number(-1))
+            accumulate(terms, (self._form(node.args[0]) * reciprocal).terms, weight)
+
+    def _function(self, node: Any, weight: float, terms: Terms) -> None:
+        name = node.getname()
+        arguments = [self._finite(self._form(argument)) for argument in node.args]
+        if isinstance(node, nodes.ExternalFunctionExpression):
+            if not all(argument.is_constant for argument in arguments):
+                self._refuse(node, weight, terms)
+            form = Form.number(node())
+        elif name in ("pow", "sqrt"):
+            form = self.tape.power(arguments[0], arguments[1] if name == "pow" else Form.number(0.5))
+        elif name == "log10":
+            form = self.tape.apply("log", *arguments) * (1 / math.log(10))
+        elif name in FUNCTIONS:
+            form = self.tape.apply(name, *arguments)
+        else:
+            return self._refuse(node, weight, terms)
+        accumulate(terms, form.terms, weight)
+
+    def _choice(self, node: Any, weight: float, terms: Terms) -> None:
+        test = self._form(node.args[0])
+        if test.is_constant:
+            self._add(node.args[1 if test.constant else 2], weight, terms)
+        else:
+            branches = (self._finite(self._form(branch)) for branch in node.args[1:])
+            accumulate(terms, self.tape.apply("if", test, *branches).terms, weight)
+
+    def _relation(self, node: Any, weight: float, terms: Terms) -> None:
+        sides = [self._finite(self._form(side)) for side in node.args]
+        if isinstance(node, nodes.EqualityExpression):
+            sides, stricts = [*sides, sides[0]], [False, False]
+        else:
+            stricts = list(node.strict) if isinstance(node.strict, tuple) else [node.strict]
+        holds = Form.number(1)
+        for left, right, strict in zip(sides, sides[1:], stricts, strict=False):
+            below = self.tape.apply("negative", left - right if strict else right - left)
+            holds = holds * (below if strict else Form.number(1) - below)
+        accumulate(terms, holds.terms, weight)
+
+    def _leaf(self, node: Any, weight: float, terms: Terms) -> None:
+        if isinstance(node, Real) or (hasattr(node, "dtype") and node.ndim == 0):
+            self._add(float(node), weight, terms)
+        elif not hasattr(node, "is_expression_type") or node.is_indexed():
+            self._refuse(node, weight, terms)
+        elif node.is_named_expression_type():
+            if id(node) not in self._named:
+                if node.expr is None:
+                    raise GameError(f"'{node.name}' has no expression, but '{self._subject}' uses it. Set it.")
+                self._named[id(node)] = self.shorten(self.read(node.expr, node))
+            accumulate(terms, self._named[id(node)].terms, weight)
+        elif node.is_expression_type() or not node.is_numeric_type():
+            self._refuse(node, weight, terms)
+        elif node.is_variable_type() and not node.fixed:
+            accumulate(terms, self._stranger(node, self._subject).terms, weight)
+        else:
+            self._add(self._number(node), weight, terms)
+
+    def _number(self, node: Any) -> float:
+        value = node(exception=False)
+        if value is Param.NoValue or not isinstance(value, Real) or not math.isfinite(value):
+            kind = "Fixed variable" if node.is_variable_type() else "Param"
+            state = "has no value" if value is None or value is Param.NoValue else f"is {value!r}"
+            raise GameError(f"{kind} '{node}' {state}, but '{self._subject}' uses it. Give it a finite number.")
+        return float(value)
+
+    def _refuse(self, node: Any, weight: float, terms: Terms) -> None:
+        raise GameError(
+            f"'{self._subject}' holds {str(node)[:80]} ({type(node).__name__}), which no engine can optimise.\n"
+            "Write it with numbers, variables, arithmetic and Pyomo's own functions, such as pyo.exp."
+        )
+
+
+_Handler = Callable[[Reader, Any, float, Terms], None]
+_HANDLERS: tuple[tuple[Any, _Handler], ...] = (
+    (nodes.SumExpression, Reader._sum),
+    (nodes.ProductExpression, Reader._product),
+    (nodes.NegationExpression, Reader._negation),
+    (nodes.DivisionExpression, Reader._division),
+    (
+        (nodes.PowExpression, nodes.UnaryFunctionExpression, nodes.ExternalFunctionExpression),
+        Reader._function,
+    ),
+    ((numeric_expr.MaxExpression, numeric_expr.MinExpression), Reader._function),
+    (nodes.Expr_ifExpression, Reader._choice),
+    ((nodes.EqualityExpression, nodes.InequalityExpression, nodes.RangedExpression), Reader._relation),
+)
+
+
+@cache
+def _handler(kind: type) -> _Handler:
+    return next((handler for kinds, handler in _HANDLERS if issubclass(kind, kinds)), Reader._leaf)

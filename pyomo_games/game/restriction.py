@@ -1,0 +1,74 @@
+"""A form as one player sees it: its own decisions are variables, and its rivals' are numbers."""
+
+from functools import reduce
+
+from pyomo_games.game.algebra import Form, Point, Tape, Terms, accumulate
+from pyomo_games.game.game import Game
+from pyomo_games.game.problem import Region, Row
+
+
+class Restriction:
+    """Rewrites the game's forms on `tape`, whose variables are one player's decisions.
+
+    The rivals' decisions are read from `point`, which forms in own decisions alone do not need.
+    """
+
+    def __init__(self, game: Game, player: int, tape: Tape, point: Point | None = None) -> None:
+        self._game, self._player, self._tape, self._point = game, player, tape, point
+        self._start, self._stop = game.players[player].start, game.players[player].stop
+        self._atoms: dict[int, Form] = {}
+
+    def form(self, form: Form) -> Form:
+        """The restricted form."""
+        source, involves = self._game.tape, self._game.owners.involves
+        for symbol in source.needs(form, lambda s: s in self._atoms or not involves(s, self._player)):
+            atom = source.atom(symbol)
+            arguments = [self._argument(symbol, argument) for argument in atom.arguments]
+            if atom.function == "pow":
+                self._atoms[symbol] = self._tape.power(*arguments)
+            else:
+                self._atoms[symbol] = self._tape.apply(atom.function, *arguments)
+        return self._polynomial(form)
+
+    def row(self, row: Row) -> Row:
+        """The restricted row."""
+        return Row(self.form(row.form), row.lower, row.upper, row.source)
+
+    def _argument(self, symbol: int, form: Form) -> Form:
+        """A long sum over many players costs each of them only its own part."""
+        source, own = self._game.tape, range(self._start, self._stop)
+        long = len(form.terms) > 4 * len(own) + 16 and form.order == 1 and source.is_plain(form)
+        if self._point is None or not long or source.atom(symbol).function != "sum":
+            return self._polynomial(form)
+        part = {column: form.terms[column,] for column in own if (column,) in form.terms}
+        others = self._point.at(symbol) - sum(value * self._point.at(column) for column, value in part.items())
+        return Form({(): others, **{(column - self._start,): value for column, value in part.items()}})
+
+    def _polynomial(self, form: Form) -> Form:
+        start, stop = self._start, self._stop
+        terms: Terms = {}
+        for monomial, value in form.terms.items():
+            own, factors = [], []
+            for symbol in monomial:
+                if start <= symbol < stop:
+                    own.append(symbol - start)
+                elif symbol in self._atoms:
+                    factors.append(self._atoms[symbol])
+                else:
+                    assert self._point is not None
+                    value *= self._point.at(symbol)
+            key = tuple(own)
+            if factors:
+                accumulate(terms, reduce(self._tape.multiply, factors, Form({key: 1.0})).terms, value)
+            else:
+                terms[key] = terms.get(key, 0.0) + value
+        return Form(terms)
+
+
+def own_region(game: Game, player: int) -> Region:
+    """The strategies that a player's own bounds and rows allow, whatever the rivals do."""
+    member, box = game.players[player], game.box
+    tape = Tape(member.size)
+    restriction = Restriction(game, player, tape)
+    rows = tuple(restriction.row(row) for row in member.rows)
+    return Region(tape, box.lower[member.columns], box.upper[member.columns], box.integer[member.columns], rows)

@@ -1,0 +1,76 @@
+"""What kind of game it is. Methods accept or refuse a game by these traits."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_games.game.game import Game
+from pyomo_games.game.problem import Region, Row
+from pyomo_games.game.restriction import own_region
+from pyomo_games.game.separation import Separation
+from pyomo_games.modeling.errors import counted
+
+
+class Traits:
+    """Facts about a game, each worked out when it is first asked for."""
+
+    def __init__(self, game: Game) -> None:
+        self.game = game
+        self._separations: dict[int, Separation] = {}
+
+    def separation(self, player: int) -> Separation:
+        """A player's utility, split by whose decisions its terms hold."""
+        if player not in self._separations:
+            self._separations[player] = Separation(self.game, self.game.players[player].utility)
+        return self._separations[player]
+
+    @cached_property
+    def regions(self) -> list[Region]:
+        """Each player's own feasible set."""
+        return [own_region(self.game, p) for p in range(len(self.game.players))]
+
+    @cached_property
+    def coupling(self) -> list[Row]:
+        """The constraints by which one player's choice limits another's."""
+        return [*self.game.shared, *(row for player in self.game.players for row in player.coupled)]
+
+    @cached_property
+    def degree(self) -> float:
+        """The highest degree of a payoff: infinite unless all are polynomials."""
+        return max(self.game.tape.degree(player.utility) for player in self.game.players)
+
+    @cached_property
+    def is_pairwise(self) -> bool:
+        """Whether each term that a player can influence involves at most one rival."""
+        if len(self.game.players) <= 2 or self.degree <= 2:
+            return True
+        return all(
+            mask.bit_count() <= 2 or not mask >> p & 1
+            for p in range(len(self.game.players))
+            for mask in self.separation(p).masks
+        )
+
+    def summary(self) -> str:
+        """The kind of game in words."""
+        game, box = self.game, self.game.box
+        counts = {
+            "binary": int(box.binary.sum()),
+            "integer": int(np.sum(box.integer & ~box.binary)),
+            "continuous": int(np.sum(~box.integer)),
+        }
+        kinds = " and ".join(f"{count:,} {kind}" for kind, count in counts.items() if count) or "no"
+        rows = sum(len(player.rows) for player in game.players)
+        shape = "some of them nonlinear" if any(region.nonlinear for region in self.regions) else "linear"
+        payoffs = "linear" if self.degree <= 1 else "quadratic" if self.degree == 2 else "polynomial"
+        sentences = [
+            f"A simultaneous game of {counted(len(game.players), 'player')} with {kinds} "
+            f"{'variable' if box.size == 1 else 'variables'}"
+            + (f" and {counted(rows, 'constraint')} ({shape})." if rows else "."),
+            f"Payoffs are {payoffs if np.isfinite(self.degree) else 'nonlinear'}"
+            + ("." if len(game.players) <= 2 else f" and {'' if self.is_pairwise else 'not '}pairwise."),
+        ]
+        if game.defined:
+            sentences.append(f"Equalities outside the players define {counted(len(game.defined), 'variable')}.")
+        if self.coupling:
+            sentences.append(f"The players' choices are coupled by {counted(len(self.coupling), 'constraint')}.")
+        return " ".join(sentences)

@@ -1,0 +1,1 @@
+"""The algorithms that find equilibria, one to a file."""

@@ -1,0 +1,1 @@
+"""Methods for players with integer decisions."""

@@ -1,0 +1,62 @@
+"""Where a search begins: the three starts of Crönert (2022), section 3.2.2."""
+
+import math
+
+import numpy as np
+
+from pyomo_games.game.algebra import Floats
+from pyomo_games.game.problem import Problem, Row
+from pyomo_games.game.profile import Profile
+from pyomo_games.methods.run import Run
+from pyomo_games.modeling.errors import GameError
+from pyomo_games.replies.replier import NoBestReplyError
+
+
+def alone(run: Run) -> Profile:
+    """Each player's best reply when all its rivals' variables are 0.
+
+    That point need not be feasible, so a player who has no best reply to it starts from any strategy.
+    """
+    nobody = Profile.pure(run.game, np.zeros(run.game.box.size))
+    parts = []
+    for member, replier in zip(run.game.players, run.referee.repliers, strict=True):
+        try:
+            solution = replier.maximize(replier.problem(nobody))
+        except NoBestReplyError:
+            solution = None
+        if solution is None or solution.x is None:
+            solution = replier.inner_strategy()
+        if solution.x is None:
+            raise GameError(
+                f"No strategy was found for player '{member.name}': {solution.reason}.\n"
+                "Bound and rescale its variables, or try another engine."
+            )
+        parts.append(solution.x)
+    return Profile.pure(run.game, np.concatenate(parts))
+
+
+def welfare_optimum(run: Run) -> Floats | None:
+    """The decisions that maximise welfare (3.8), if the engine finds any."""
+    game = run.game
+    return run.maximize(Problem(game.joint_region, game.tape, game.welfare), "the welfare optimum").x
+
+
+def optimistic_problem(run: Run, player: int, baseline: Profile) -> Problem:
+    """A player decides for everybody, but leaves each rival what it has in `baseline` (3.6, 3.7)."""
+    game = run.game
+    rivals = [member for p, member in enumerate(game.players) if p != player]
+    floors = [Row(member.utility, float(baseline.point.value(member.utility)), math.inf) for member in rivals]
+    region = game.joint_region.with_rows([row for row in floors if math.isfinite(row.lower)])
+    return Problem(region, game.tape, game.players[player].utility)
+
+
+def starting_profiles(run: Run) -> list[Profile]:
+    """The profiles of the start that the options name. One that does not exist gives way to `alone`."""
+    baseline = alone(run)
+    points: list[Floats | None] = []
+    if run.options.start == "welfare":
+        points = [welfare_optimum(run)]
+    elif run.options.start == "optimistic":
+        problems = (optimistic_problem(run, p, baseline) for p in range(len(run.game.players)))
+        points = [run.maximize(problem, "the optimistic start").x for problem in problems]
+    return [Profile.pure(run.game, x) for x in points if x is not None] or [baseline]

@@ -1,0 +1,1 @@
+"""What a modeller declares a game with."""

@@ -1,0 +1,1 @@
+"""Exact best replies, and the certificate that rests on them."""

@@ -1,0 +1,148 @@
+"""The certificate: exact best replies to a profile, on the game as it was declared."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_games.game.algebra import Floats, Point
+from pyomo_games.game.clock import Clock
+from pyomo_games.game.equilibrium import Equilibrium
+from pyomo_games.game.problem import Problem, unit_of
+from pyomo_games.game.profile import Profile
+from pyomo_games.game.traits import Traits
+from pyomo_games.modeling.errors import GameError
+from pyomo_games.replies.replier import Replier
+
+# A feasible point may miss a continuous constraint by this much, relative to its terms.
+_SLACK = 1e-6
+
+
+@dataclass(frozen=True)
+class Check:
+    """One player's standing at a profile, in the units of its utility.
+
+    `gain` is what `reply` adds to `utility`, and no deviation adds more than `gain_bound`. The
+    tolerance grants `allowed`. Methods work to the stricter `aim`, which does not grow with a
+    constant in the payoff and shrinks with small units, so that neither changes the equilibrium found.
+    """
+
+    utility: float
+    reply: Floats | None
+    gain: float
+    gain_bound: float
+    allowed: float
+    aim: float
+    reason: str = ""
+
+    @property
+    def wants_to_move(self) -> bool:
+        """Whether a method should go on for this player's sake."""
+        return self.gain > self.aim
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """A check for each player, or the bounds and constraints that the profile violates."""
+
+    profile: Profile
+    checks: tuple[Check, ...]
+    violations: tuple[str, ...] = ()
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether the profile is shown to be no equilibrium."""
+        return bool(self.violations) or any(check.gain > check.allowed for check in self.checks)
+
+    @property
+    def doubt(self) -> str:
+        """Why some player's best reply is not proved, or nothing."""
+        for member, check in zip(self.profile.game.players, self.checks, strict=False):
+            if check.gain_bound > check.allowed >= check.gain:
+                return f"the best reply of {member.name} is not proved to be global ({check.reason})"
+        return ""
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether a reply was found for each player. Without one there is no evidence at all."""
+        return all(check.reply is not None for check in self.checks)
+
+    def equilibrium(self) -> Equilibrium:
+        """The profile with its payoffs and regrets, as users see it."""
+        return Equilibrium(self.profile, [c.utility for c in self.checks], [c.gain for c in self.checks])
+
+
+class Referee:
+    """Computes best replies in one game, and certifies profiles by them."""
+
+    def __init__(self, traits: Traits, engine: str, tolerance: float, clock: Clock) -> None:
+        if traits.coupling:
+            raise GameError(coupling_refusal(traits))
+        self.game, self._tolerance = traits.game, tolerance
+        self.repliers = [Replier(traits, p, engine, clock) for p in range(len(self.game.players))]
+        self._last: dict[int, tuple[Profile, Check]] = {}
+
+    def certify(self, profile: Profile) -> Certificate:
+        """Check feasibility, and then each player's gain from deviating."""
+        if violations := self.violations(profile):
+            return Certificate(profile, (), violations)
+        return Certificate(profile, tuple(self.check(profile, p) for p in range(len(self.repliers))))
+
+    def is_at_rest(self, profile: Profile) -> bool:
+        """Whether the profile is feasible and nobody wants to move."""
+        players = range(len(self.repliers))
+        return not self.violations(profile) and not any(self.check(profile, p).wants_to_move for p in players)
+
+    def violations(self, profile: Profile) -> tuple[str, ...]:
+        """The names of the variables and constraints that some strategy in the profile violates."""
+        names: list[str] = []
+        for member, replier, strategy in zip(self.game.players, self.repliers, profile.strategies, strict=True):
+            for x in strategy.points:
+                columns = replier.region.violated_bounds(x, _SLACK)
+                names += [self.game.variables[member.start + column].name for column in columns]
+                names += [str(row.source) for row in replier.region.violated_rows(x, _SLACK)]
+        return tuple(dict.fromkeys(names))
+
+    def check(self, profile: Profile, player: int) -> Check:
+        """Solve one player's problem against the profile. The latest check of each player is remembered."""
+        if player not in self._last or self._last[player][0] is not profile:
+            self._last[player] = profile, self._check(profile, player)
+        return self._last[player][1]
+
+    def _check(self, profile: Profile, player: int) -> Check:
+        replier, strategy = self.repliers[player], profile.strategies[player]
+        problem = replier.problem(profile)
+        constant = problem.objective.constant
+        varying = Problem(problem.region, problem.tape, problem.objective - constant)
+        played = Point(problem.tape, strategy.points)
+        with np.errstate(invalid="ignore"):
+            current = float(strategy.probabilities @ played.value(varying.objective))
+        best = replier.maximize(varying)
+        if not math.isfinite(current):
+            # Any reply with a payoff beats a strategy that has none.
+            return Check(math.nan, best.x, math.inf, math.inf, 0.0, 0.0)
+        allowed = self._tolerance * max(1.0, abs(current + constant))
+        # Decisions that only add a constant, such as a fixed fee, must not loosen the aim either.
+        size = max(unit_of(varying.objective), abs(current))
+        aim = min(
+            allowed,
+            size * (1e-9 if replier.region.integer.all() and self._tolerance <= 1e-6 else self._tolerance),
+        )
+        rounding = 1e-14 * float(strategy.probabilities @ played.magnitude(varying.objective))
+        gain, bound = (0.0 if excess <= rounding else excess for excess in (best.value - current, best.bound - current))
+        return Check(current + constant, best.x, gain, bound, allowed, aim, best.reason)
+
+
+def coupling_refusal(traits: Traits) -> str:
+    """Why a game whose constraints couple the players is refused."""
+    source = traits.coupling[0].source
+    if source.is_variable_type():
+        fault = f"The bounds of the defined variable '{source}' can bind, which makes them a shared constraint"
+        remedy = "Drop the bounds, or bound the players' own variables so that they always hold"
+    elif traits.game.shared:
+        fault = f"Constraint '{source}' stands outside the players and defines no variable, so it is shared"
+        remedy = "Move it into the one player whose variables it limits, or deactivate it"
+    else:
+        fault = f"Constraint '{source}' names a rival's variable, so it couples the players"
+        remedy = "Write it in the player's own variables, or deactivate it"
+    return f"{fault}.\nThis version solves no game with shared or coupled constraints. {remedy}."

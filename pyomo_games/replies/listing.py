@@ -1,0 +1,91 @@
+"""List every strategy of a player whose variables are all bounded integers."""
+
+import numpy as np
+
+from pyomo_games.game.algebra import Floats, Point
+from pyomo_games.game.clock import Clock
+from pyomo_games.game.problem import Region, unit_of
+
+# The most numbers in a list of strategies, finished or partial.
+_MOST_CELLS = 30_000_000
+
+
+def implied_bounds(region: Region) -> tuple[Floats, Floats]:
+    """The variables' bounds, tightened by what each linear row implies."""
+    rows = region.linear
+    lower, upper = region.lower.copy(), region.upper.copy()
+    for _ in range(10 if len(rows.row) else 0):
+        before = lower.copy(), upper.copy()
+        for value, limit in ((rows.value, rows.upper), (-rows.value, -rows.lower)):
+            least = value * np.where(value > 0, lower[rows.column], upper[rows.column])
+            endless = np.isinf(least)
+            least[endless] = 0.0
+            others = rows.by_row(least)[rows.row] - least
+            known = (rows.by_row(endless * 1.0)[rows.row] == endless) & np.isfinite(limit[rows.row])
+            slack = 1e-9 * (rows.by_row(np.abs(least))[rows.row] + np.abs(limit[rows.row]))
+            reach = (limit[rows.row] - others + slack) / value
+            np.minimum.at(upper, rows.column[known & (value > 0)], reach[known & (value > 0)])
+            np.maximum.at(lower, rows.column[known & (value < 0)], reach[known & (value < 0)])
+        lower = np.where(region.integer, np.ceil(lower), lower) + 0.0
+        upper = np.where(region.integer, np.floor(upper), upper) + 0.0
+        if np.array_equal(before, (lower, upper)) or np.any(lower > upper):
+            break
+    return lower, upper
+
+
+def is_finite(region: Region) -> bool:
+    """Whether every variable is an integer with bounds, stated or implied, or is fixed by its bounds."""
+    lower, upper = implied_bounds(region)
+    return bool(np.all((region.integer & np.isfinite(upper - lower)) | (region.lower == region.upper)))
+
+
+def list_strategies(region: Region, most: int, clock: Clock) -> Floats | None:
+    """All feasible points, one in each row; None if they are not finite, or the list outgrows `most`.
+
+    Variables are set one after another, and a partial point is dropped once some row is out of its reach.
+    """
+    rows = region.linear
+    if not is_finite(region) or region.size * len(rows.lower) > _MOST_CELLS:
+        return None
+    lower, upper = implied_bounds(region)
+    if np.any(lower > upper):
+        return np.zeros((0, region.size))
+    most = min(most, _MOST_CELLS // max(1, region.size + len(rows.lower)))
+    matrix = rows.dense()
+    least, greatest = np.minimum(matrix * lower, matrix * upper), np.maximum(matrix * lower, matrix * upper)
+    room = 1e-9 * (np.abs(least) + np.abs(greatest)).sum(axis=1) + 1e-12
+    floor, ceiling = rows.lower - greatest.sum(axis=1) - room, rows.upper - least.sum(axis=1) + room
+    activity, choices = np.zeros((1, len(room))), []
+    for column in range(region.size):
+        clock.check()
+        width = int(upper[column] - lower[column]) + 1
+        if width * len(activity) > 4 * most:
+            return None
+        values = lower[column] + np.arange(width)
+        floor, ceiling = floor + greatest[:, column], ceiling + least[:, column]
+        grown = activity[:, None, :] + values[:, None] * matrix[:, column]
+        parents, picks = np.nonzero(np.all((grown >= floor) & (grown <= ceiling), axis=2))
+        if len(parents) > most:
+            return None
+        activity = grown[parents, picks]
+        choices.append((parents, values[picks]))
+    points, place = np.empty((len(activity), region.size)), np.arange(len(activity))
+    for column, (parents, values) in reversed(list(enumerate(choices))):
+        points[:, column], place = values[place], parents[place]
+    return points[_feasible(region, points, activity)]
+
+
+def _feasible(region: Region, points: Floats, activity: Floats) -> np.ndarray:
+    rows = region.linear
+    # Only a point within rounding of a limit, and past it, needs the region's own careful test.
+    keep = np.ones(len(points), dtype=bool)
+    for index in np.flatnonzero(np.any((activity < rows.lower) | (activity > rows.upper), axis=1)):
+        keep[index] = region.contains(points[index])
+    point = Point(region.tape, points) if region.nonlinear else None
+    for row in region.nonlinear:
+        assert point is not None
+        value = point.value(row.form)
+        with np.errstate(invalid="ignore"):
+            room = 1e-12 * (point.magnitude(row.form) + unit_of(row.form))
+            keep &= np.isfinite(value) & (value >= row.lower - room) & (value <= row.upper + room)
+    return keep

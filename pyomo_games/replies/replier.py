@@ -1,0 +1,169 @@
+"""One player's exact best replies."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
+from pyomo_games.engines.optimizer import Optimizer
+from pyomo_games.game.algebra import Floats, Form, Point
+from pyomo_games.game.clock import Clock
+from pyomo_games.game.problem import Problem, Region, Row
+from pyomo_games.game.profile import Profile
+from pyomo_games.game.restriction import Restriction
+from pyomo_games.game.traits import Traits
+from pyomo_games.modeling.errors import GameError, listing
+from pyomo_games.replies.knapsack import Knapsack
+from pyomo_games.replies.listing import list_strategies
+from pyomo_games.replies.separable import maximize_separable
+
+# Up to this many strategies, trying each is faster than calling a solver.
+_SHORT_LIST = 4096
+
+
+class NoBestReplyError(GameError):
+    """Against these rivals, a player's payoff is unbounded or undefined."""
+
+
+class Replier:
+    """Maximises one player's payoff, by the fastest exact way that its algebra allows.
+
+    The closed form, the knapsack recursion and the short list are used only under the engine
+    `"auto"`: an engine that the user names solves every problem.
+    """
+
+    def __init__(self, traits: Traits, player: int, engine: str, clock: Clock) -> None:
+        self._traits, self._player, self._engine, self._clock = traits, player, engine, clock
+        self._member = traits.game.players[player]
+        self.region = traits.regions[player]
+
+    @cached_property
+    def knapsack(self) -> Knapsack | None:
+        """The player's feasible set as a knapsack, if it is one."""
+        return Knapsack.recognise(self.region)
+
+    @cached_property
+    def _short_list(self) -> Floats | None:
+        return list_strategies(self.region, _SHORT_LIST, self._clock) if self.region.integer.all() else None
+
+    @cached_property
+    def _optimizer(self) -> Optimizer:
+        return self._optimizer_of(self.region)
+
+    def _optimizer_of(self, region: Region) -> Optimizer:
+        return Optimizer(region, self._engine, f"the problem of player '{self._member.name}'")
+
+    def problem(self, profile: Profile) -> Problem:
+        """The player's problem against its rivals' strategies in a profile."""
+        game, utility, tape = self._traits.game, self._member.utility, self.region.tape.copy()
+        if profile.mixers & ~(1 << self._player):
+            objective = self._traits.separation(self._player).against(profile, self._player, tape)
+        else:
+            objective = Restriction(game, self._player, tape, profile.point).form(utility)
+        parts = [objective, *(argument for s in tape.needs(objective) for argument in tape.atom(s).arguments)]
+        if not all(math.isfinite(sum(part.terms.values())) for part in parts):
+            raise self.undefined()
+        return Problem(self.region, tape, objective)
+
+    def undefined(self) -> NoBestReplyError:
+        """The error for a payoff that has no value."""
+        return NoBestReplyError(
+            f"The payoff '{self._member.objective.name}' is undefined at a point that the players can reach, "
+            "as in 0/0 or log(0).\nBound the variables away from that point."
+        )
+
+    def maximize(self, problem: Problem, integers: Floats | None = None) -> Solution:
+        """A best reply; with `integers`, the best that keeps that strategy's integer decisions."""
+        self._clock.check()
+        shortcut = self._shortcut(problem) if self._engine == "auto" and integers is None else None
+        solution = shortcut or self._optimizer.maximize(problem, self._clock, integers)
+        if solution.ending is Ending.INFEASIBLE and integers is None:
+            if not problem.objective.is_constant:
+                self.any_strategy()
+                raise self.undefined()
+            raise self._infeasible()
+        if solution.ending is Ending.UNBOUNDED:
+            raise self._unbounded(problem)
+        return solution
+
+    def any_strategy(self) -> Solution:
+        """A feasible strategy."""
+        return self.maximize(Problem(self.region, self.region.tape, Form()))
+
+    def inner_strategy(self) -> Solution:
+        """A feasible strategy, away from 0 if that is easy, since logarithms and ratios are undefined there."""
+        x = np.clip(1.0, self.region.lower, self.region.upper)
+        return Solution(Ending.FEASIBLE, x) if self.region.contains(x) else self.any_strategy()
+
+    def way(self) -> str:
+        """In words, how the player's best replies are found."""
+        if self._engine != "auto":
+            return f"by {self._engine}"
+        game, tape = self._traits.game, self.region.tape.copy()
+        # Against rivals in general position no term of the payoff vanishes by chance.
+        point = Point(game.tape, np.random.default_rng(0).uniform(1, 2, game.box.size))
+        problem = Problem(self.region, tape, Restriction(game, self._player, tape, point).form(self._member.utility))
+        if maximize_separable(problem) is not None:
+            return "in closed form"
+        if self.knapsack is not None and problem.is_linear:
+            return "by the knapsack recursion"
+        if self._short_list is not None:
+            return "by trying every strategy"
+        integer = self.region.integer.any()
+        kind = "LP" if problem.is_linear else "NLP" if problem.quadratic is None or self.region.nonlinear else "QP"
+        engine = "HiGHS" if problem.is_concave_quadratic and not integer else "SCIP, globally"
+        return f"{'MI' * bool(integer)}{kind}s on {engine}"
+
+    def _shortcut(self, problem: Problem) -> Solution | None:
+        if (solution := maximize_separable(problem)) is not None:
+            return solution
+        if self.knapsack is not None and problem.quadratic is not None and problem.quadratic.order < 2:
+            x = self.knapsack.maximize(problem.quadratic.linear(self.region.size))
+        elif self._short_list is not None:
+            if not len(self._short_list):
+                return INFEASIBLE
+            values = Point(problem.tape, self._short_list).value(problem.objective - problem.objective.constant)
+            if np.isnan(values).any() or not math.isfinite(values.max()):
+                raise self.undefined()
+            x = self._short_list[values.argmax()]
+        else:
+            return None
+        value = problem.value(x)
+        return Solution(Ending.FEASIBLE, x, value, value)
+
+    def _infeasible(self) -> GameError:
+        """Name a few constraints that cannot hold together, found by dropping the others in halves."""
+        region = self.region
+
+        def is_infeasible(rows: list[Row]) -> bool:
+            part = Region(region.tape, region.lower, region.upper, region.integer, tuple(rows))
+            if (listed := list_strategies(part, _SHORT_LIST, self._clock)) is not None:
+                return not len(listed)
+            solution = self._optimizer_of(part).maximize(Problem(part, part.tape, Form()), self._clock)
+            return solution.ending is Ending.INFEASIBLE
+
+        rows, step, started = list(region.rows), len(region.rows), self._clock.elapsed
+        while step > 1 and self._clock.elapsed < started + 2:
+            step, first = (step + 1) // 2, 0
+            while first < len(rows) and self._clock.elapsed < started + 2:
+                if is_infeasible(fewer := rows[:first] + rows[first + step :]):
+                    rows = fewer
+                else:
+                    first += step
+        names = listing(f"'{row.source}'" for row in rows)
+        return GameError(
+            f"Player '{self._member.name}' is infeasible: no values within its variables' bounds satisfy {names}.\n"
+            "Relax a constraint or a bound, or check the data."
+        )
+
+    def _unbounded(self, problem: Problem) -> NoBestReplyError:
+        variables = self._traits.game.variables[self._member.columns]
+        endless = np.isinf(self.region.upper - self.region.lower)
+        used = [column for column in problem.tape.variables(problem.objective) if endless[column]]
+        names = listing(f"'{variables[column].name}'" for column in used)
+        return NoBestReplyError(
+            f"Player '{self._member.name}' is unbounded: against strategies that its rivals can play, "
+            f"'{self._member.objective.name}' improves without limit.\n"
+            + (f"Bound {names}, or check the objective's sense." if used else "Bound its variables away from the pole.")
+        )

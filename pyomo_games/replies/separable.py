@@ -1,0 +1,28 @@
+"""Best replies in closed form, for a player with bounds only and a quadratic payoff without cross terms."""
+
+import numpy as np
+
+from pyomo_games.engines.base import UNBOUNDED, Ending, Solution
+from pyomo_games.game.problem import Problem
+
+
+def maximize_separable(problem: Problem) -> Solution | None:
+    """The maximum, taken for each variable at an end or beside its parabola's vertex. None if not separable."""
+    region = problem.region
+    form = None if region.rows else problem.quadratic
+    if form is None or any(len(monomial) == 2 and monomial[0] != monomial[1] for monomial in form.terms):
+        return None
+    slope = form.linear(region.size)
+    curve = np.array([form.terms.get((column, column), 0.0) for column in range(region.size)])
+    rises_up = (curve > 0) | ((curve == 0) & (slope > 0))
+    rises_down = (curve > 0) | ((curve == 0) & (slope < 0))
+    if np.any((rises_up & np.isinf(region.upper)) | (rises_down & np.isinf(region.lower))):
+        return UNBOUNDED
+    vertex = np.divide(-slope, 2 * curve, out=np.zeros(region.size), where=curve < 0)
+    vertex = np.clip(np.where(region.integer, np.round(vertex), vertex), region.lower, region.upper)
+    x = vertex
+    for end in (region.lower, region.upper):
+        other = np.where(np.isfinite(end) & (curve >= 0), end, vertex)
+        x = np.where((other - x) * (slope + curve * (other + x)) > 0, other, x)
+    value = problem.value(x)
+    return Solution(Ending.FEASIBLE, x + 0.0, value, value)

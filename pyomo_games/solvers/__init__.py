@@ -1,0 +1,1 @@
+"""The entry points: options, routing and the Pyomo solver plugins."""

@@ -1,0 +1,37 @@
+"""`describe`: what a solve would do."""
+
+import textwrap
+from typing import Any
+
+from pyomo_games.game.clock import Clock
+from pyomo_games.game.compile import compile_game
+from pyomo_games.game.traits import Traits
+from pyomo_games.modeling.errors import GameError, listing
+from pyomo_games.replies.replier import Replier
+from pyomo_games.solvers.options import read_options
+from pyomo_games.solvers.routing import route
+
+
+class _Text(str):
+    """A string that shows as it prints, also at a prompt or in a notebook."""
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def describe(model: Any, **options: Any) -> str:
+    """The kind of game in words, the method that `solve(model, **options)` would run, and why."""
+    settings = read_options(options)
+    traits = Traits(compile_game(model))
+    lines = textwrap.wrap(traits.summary(), 100)
+    try:
+        first, *others = route(traits, settings)
+    except GameError as error:
+        return _Text("\n".join([*lines, str(error)]))
+    ways: dict[str, list[str]] = {}
+    for p, player in enumerate(traits.game.players):
+        ways.setdefault(Replier(traits, p, settings.engine, Clock()).way(), []).append(player.name)
+    lines += [f"Best replies of {listing(names, 3)}: {way}." for way, names in ways.items()]
+    lines.append(f"Method: {first.name}, because {first.purpose}.")
+    lines += [f"If that falls short: {method.name}, because {method.purpose}." for method in others]
+    return _Text("\n".join(lines))

@@ -1,0 +1,7 @@
+"""The routing table, by name, so that registering the plugins loads no method."""
+
+#: Each method with its family's folder, in the order in which `method="auto"` tries those that fit.
+METHOD_NAMES = {
+    "best_response": "finite",
+    "sgm": "finite",
+}

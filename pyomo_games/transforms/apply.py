@@ -1,0 +1,77 @@
+"""What all transformations share: the checks, the new block, and the record of what was switched off."""
+
+import inspect
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from types import ModuleType
+from typing import Any
+
+import pyomo.core as pyo
+
+from pyomo_games.game.compile import compile_game
+from pyomo_games.game.inventory import check_is_concrete
+from pyomo_games.modeling.errors import GameError, suggest
+
+#: The name of the block that holds all new components.
+BLOCK = "games"
+
+
+@dataclass
+class Changes:
+    """What a transformation asks to have done to the user's components, and what it needs to read back."""
+
+    deactivated: list[Any] = field(default_factory=list)
+    fixed: list[Any] = field(default_factory=list)
+    notes: dict[str, Any] = field(default_factory=dict)
+    module: str = ""
+
+    def apply(self) -> None:
+        """Switch the components off, and fix the variables where they stand."""
+        _switch(self.deactivated, self.fixed, on=False)
+
+    @contextmanager
+    def undone(self, block: Any) -> Iterator[None]:
+        """For a moment, the model is the game again."""
+        block.deactivate()
+        _switch(self.deactivated, self.fixed, on=True)
+        try:
+            yield
+        finally:
+            self.apply()
+            block.activate()
+
+
+def _switch(components: Iterable[Any], variables: Iterable[Any], on: bool) -> None:
+    for component in components:
+        component.activate() if on else component.deactivate()
+    for variable in variables:
+        variable.fixed = not on
+
+
+def copy_of(model: Any) -> Any:
+    """A clone of a concrete model."""
+    check_is_concrete(model)
+    return model.clone()
+
+
+def apply(module: ModuleType, model: Any, options: dict[str, Any]) -> None:
+    """Run a module's `transform` on a block of its own, and attach that block only if all went well."""
+    name = f"games.{module.__name__.rpartition('.')[2]}"
+    valid = list(inspect.signature(module.transform).parameters)[2:]
+    for option in options:
+        if option not in valid:
+            advice = suggest(option, valid) if valid else "It takes none."
+            raise GameError(f"{name} has no option '{option}'. {advice}")
+    check_is_concrete(model)
+    if hasattr(model, BLOCK):
+        raise GameError(
+            f"The model already has a component '{BLOCK}', where {name} would put its own.\n"
+            "If it was transformed before, transform the original with create_using. Otherwise rename the component."
+        )
+    block = pyo.Block(concrete=True)
+    changes: Changes = module.transform(compile_game(model), block, **options)
+    changes.module = module.__name__
+    block._changes = changes
+    model.add_component(BLOCK, block)
+    changes.apply()

@@ -1,0 +1,30 @@
+"""`games.best_response`: one player's problem against the values that its rivals' variables hold."""
+
+from typing import Any
+
+from pyomo_games.game.compile import current_values
+from pyomo_games.game.game import Game
+from pyomo_games.modeling.errors import GameError, listing
+from pyomo_games.transforms.apply import Changes
+
+
+def transform(game: Game, block: Any, player: Any = None) -> Changes:
+    """Fix the rivals' variables, and switch off their constraints and all other objectives."""
+    if player is None:
+        raise GameError(f"games.best_response needs player=. Choose from: {listing(game.player_keys.names)}.")
+    chosen = game.players[game.player_keys.place(player)]
+    rivals = [member for member in game.players if member is not chosen]
+    forms = [
+        chosen.utility,
+        *(row.form for row in (*chosen.coupled, *game.shared)),
+        *(f for _, f in game.defined),
+    ]
+    seen = {column for form in forms for column in game.tape.variables(form)}
+    current_values(game, sorted(column for column in seen if not chosen.start <= column < chosen.stop))
+    return Changes(
+        deactivated=[
+            *game.outside.objectives,
+            *(part for r in rivals for part in (r.objective, *r.constraints)),
+        ],
+        fixed=[variable for rival in rivals for variable in game.variables[rival.columns]],
+    )

@@ -1,0 +1,15 @@
+"""`games.welfare`: the players decide together."""
+
+from typing import Any
+
+import pyomo.core as pyo
+
+from pyomo_games.game.game import Game
+from pyomo_games.transforms.apply import Changes
+
+
+def transform(game: Game, block: Any) -> Changes:
+    """Maximise the maximised payoffs less the minimised ones, under everybody's constraints."""
+    total = sum(player.objective.expr if player.sign > 0 else -player.objective.expr for player in game.players)
+    block.welfare = pyo.Objective(expr=total, sense=pyo.maximize)
+    return Changes(deactivated=[*game.outside.objectives, *(player.objective for player in game.players)])

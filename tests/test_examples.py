@@ -1,0 +1,42 @@
+"""Every file in models/ and transforms/, and every example in the README and the manual, runs."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from pyomo_games.cli.main import main
+
+ROOT = Path(__file__).parents[1]
+pytestmark = pytest.mark.filterwarnings("ignore:This is not an equilibrium")
+WELFARE = {"best_response": 1400, "welfare": 15, "mip_nash": 4.75}
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("models/*.py")), ids=lambda path: path.stem)
+def test_a_model_is_solved(path):
+    data = path.with_suffix(".dat")
+    assert main(["solve", str(path), *([str(data)] if data.exists() else [])]) == 0
+    runpy.run_path(str(path), run_name="__main__")
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("transforms/*.py")), ids=lambda path: path.stem)
+def test_a_pipeline_gives_the_welfare_worked_out_on_paper(path):
+    assert runpy.run_path(str(path))["outcome"].welfare == pytest.approx(WELFARE[path.stem])
+
+
+def without_times(text):
+    return re.sub(r"[\d.]+ s\)", "s)", text).split()
+
+
+@pytest.mark.parametrize("path", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda path: path.stem)
+def test_a_page_prints_what_it_shows(path, capsys, tmp_path, monkeypatch):
+    """A page's Python blocks run in order. A `text` block right after one is its output."""
+    monkeypatch.chdir(tmp_path)
+    text, names = path.read_text(), {}
+    for code, shown in re.findall(r"```python\n(.*?)```\n(?:\n```text\n(.*?)```)?", text, re.DOTALL):
+        exec(code, names)
+        printed = capsys.readouterr().out
+        assert not shown or without_times(printed) == without_times(shown)
+    for link in re.findall(r"\]\(([^):#]+)[#)]", text):
+        assert (path.parent / link).exists()
