@@ -1,6 +1,7 @@
 """Games written by hand, for the tests."""
 
 import io
+import re
 
 import numpy as np
 import pyomo.environ as pyo
@@ -102,4 +103,5 @@ def snapshot(m):
     """Everything about a model that a solve must leave alone, with the variables' values."""
     stream = io.StringIO()
     m.pprint(ostream=stream)
-    return stream.getvalue(), sorted(vars(m))
+    # Any Pyomo solver marks the variables of all models as stale, so that column is left out.
+    return re.sub(r"(True|False) : +\w+ : ", r"\1 ", stream.getvalue()).split(), sorted(vars(m))

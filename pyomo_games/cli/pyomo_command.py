@@ -9,7 +9,7 @@ from pyomo.scripting.interface import IPyomoScriptPrintResults
 class PrintEquilibria(SingletonPlugin):
     """Adds the table of equilibria to the output of `pyomo solve`."""
 
-    implements(IPyomoScriptPrintResults)
+    implements(IPyomoScriptPrintResults, service=True)
 
     def apply(self, options: Any, instance: Any, results: Any) -> None:
         """Print the results, if they are a game's."""

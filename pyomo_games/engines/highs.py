@@ -1,5 +1,9 @@
 """HiGHS: linear, mixed-integer linear and concave quadratic problems."""
 
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+from threading import current_thread, main_thread
 from typing import Any
 
 import highspy
@@ -35,24 +39,47 @@ def new_highs() -> Any:
     return highs
 
 
-def run(highs: Any, clock: Clock) -> Any:
-    """Solve within the time that is left, and give the model's status."""
-    highs.setOptionValue("time_limit", highs.getRunTime() + clock.check())
-    # HiGHS keeps one thread pool for the process, and fails if a model asks for another size.
-    # Dropping it on both sides keeps the user's own solves and these out of each other's way.
+@contextmanager
+def own_thread_pool() -> Iterator[None]:
+    """HiGHS keeps one thread pool for the process, and fails if a model asks for another size.
+
+    Dropping it on both sides keeps the user's own solves and these out of each other's way.
+    """
     highspy.Highs.resetGlobalScheduler(True)
     try:
-        highs.run()
+        yield
     finally:
         highspy.Highs.resetGlobalScheduler(True)
+
+
+def run(highs: Any, clock: Clock) -> Any:
+    """Solve within the time that is left, and give the model's status."""
+    remaining = clock.check()
+    deadline, presses = clock.elapsed + remaining, []
+
+    def stop_if_due(kind: Any, message: str, progress: Any, requests: Any, data: Any) -> None:
+        requests.user_interrupt = bool(presses) or clock.elapsed > deadline
+
+    highs.setOptionValue("time_limit", highs.getRunTime() + remaining)
+    highs.setCallback(stop_if_due, None)
+    for name in _INTERRUPTS:
+        highs.startCallback(getattr(highspy.cb.HighsCallbackType, name))
+    # HiGHS swallows an exception from a callback, so Ctrl-C is noted and raised afterwards.
+    listens = current_thread() is main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if listens:
+        signal.signal(signal.SIGINT, lambda *event: presses.append(event))
+    try:
+        with own_thread_pool():
+            highs.run()
+    finally:
+        if listens:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if presses:
+        raise KeyboardInterrupt
     status = highs.getModelStatus()
-    if status == _Status.kTimeLimit:
+    if status in (_Status.kTimeLimit, _Status.kInterrupt):
         raise OutOfTimeError
     return status
-
-
-def _let_signals_in(*arguments: Any) -> None:
-    """Python notices Ctrl-C only while it runs Python code, so HiGHS is made to call some."""
 
 
 class Highs:
@@ -61,9 +88,6 @@ class Highs:
     def __init__(self, region: Region) -> None:
         self._region = region
         self._highs = highs = new_highs()
-        highs.setCallback(_let_signals_in, None)
-        for name in _INTERRUPTS:
-            highs.startCallback(getattr(highspy.cb.HighsCallbackType, name))
         rows = region.linear
         highs.setOptionValue("qp_iteration_limit", 1000 + 20 * (region.size + len(rows.lower)))
         highs.addVars(region.size, region.lower, region.upper)
@@ -132,7 +156,7 @@ class Highs:
                 -duals[rows.row] * rows.value,
             ]
         )
-        slope = np.bincount(places, parts, len(padded))[:-1]
+        slope = np.bincount(places, parts, len(padded))[:-1].astype(float)
         noise = 1e-7 * (1 + np.bincount(places, np.abs(parts), len(padded))[:-1])
         activity = rows.by_row(rows.value * x[rows.column])
         return bool(

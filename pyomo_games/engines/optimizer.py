@@ -30,22 +30,28 @@ class Optimizer:
         self._choice, self._subject = engine, subject
         self._engines: dict[str, Engine] = {}
 
-    def maximize(self, problem: Problem, clock: Clock, integers: Floats | None = None) -> Solution:
-        """The global maximum; with `integers`, the one that keeps that point's integer variables."""
-        region, constant = self._region, problem.objective.constant
-        varying = Problem(region, problem.tape, problem.objective - constant)
-        scale = scale_of(varying.quadratic or varying.objective)
-        scaled = Problem(region, problem.tape, varying.objective * scale)
-        box = (region.lower, region.upper) if integers is None else self._holding(integers, region.lower, region.upper)
-        solution = self._search(scaled, box, clock)
+    def maximize(self, problem: Problem, clock: Clock) -> Solution:
+        """The global maximum."""
+        scaled, scale = self._scaled(problem)
+        solution = self._search(scaled, clock)
         if solution.x is None:
             return solution
         value = problem.value(solution.x)
         return replace(solution, value=value, bound=value + max(0.0, solution.bound - solution.value) / scale)
 
-    def _search(self, problem: Problem, box: tuple[Floats, Floats], clock: Clock) -> Solution:
+    def improve(self, problem: Problem, x: Floats, clock: Clock) -> Floats:
+        """The best continuous variables near a feasible `x`, or `x` itself. Nothing is proved."""
+        better = self._clean(self._scaled(problem)[0], x, self._region.lower, self._region.upper, clock)
+        return x if better is None else better
+
+    def _scaled(self, problem: Problem) -> tuple[Problem, float]:
+        varying = Problem(self._region, problem.tape, problem.objective - problem.objective.constant)
+        scale = scale_of(varying.quadratic or varying.objective)
+        return varying if scale == 1 else Problem(self._region, problem.tape, varying.objective * scale), scale
+
+    def _search(self, problem: Problem, clock: Clock) -> Solution:
         best, bound, reason = INFEASIBLE, -math.inf, ""
-        pending, repairs = [box], 0
+        pending, repairs = [(self._region.lower, self._region.upper)], 0
         while pending:
             lower, upper = pending.pop()
             claimed = self._solve(problem, lower, upper, clock)
@@ -111,32 +117,23 @@ class Optimizer:
                 self._engines[name] = Bridge(name, self._region)
         return self._engines[name]
 
-    def _holding(self, x: Floats, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        integer = self._region.integer
-        return np.where(integer, x, lower), np.where(integer, x, upper)
-
     def _clean(self, problem: Problem, x: Floats, lower: Floats, upper: Floats, clock: Clock) -> Floats | None:
         """Round the integers, and solve for the continuous variables to full precision. None if infeasible."""
         region = self._region
         rounded = np.clip(np.where(region.integer, np.round(x), x), lower, upper) + 0.0
+        held = np.where(region.integer, rounded, lower), np.where(region.integer, rounded, upper)
         candidates = [rounded]
-        held = self._holding(rounded, lower, upper)
         if not np.array_equal(*held):
             rest = _without_constants(problem, *held)
-            sharp = None
-            if rest.is_concave_quadratic:
-                if self._choice in ("auto", "highs") and np.array_equal(held, (lower, upper)):
-                    sharp = rounded
-                else:
-                    again = self._engine("highs").solve(rest, *held, clock)
-                    if again.ending is Ending.INFEASIBLE:
-                        return None
-                    sharp = again.x
-            sharp = polish(problem, rounded, *held) if sharp is None else np.clip(sharp, *held) + 0.0
-            if problem.value(sharp) >= problem.value(rounded) - _noise(problem, rounded):
-                candidates.insert(0, sharp)
+            exact = self._engine("highs").solve(rest, *held, clock) if rest.is_concave_quadratic else None
+            if exact is not None and exact.ending is Ending.INFEASIBLE:
+                return None
+            if exact is not None and exact.x is not None:
+                candidates.insert(0, np.clip(exact.x, *held) + 0.0)
             else:
-                candidates.insert(0 if rest.is_concave_quadratic else 1, sharp)
+                sharp = polish(problem, rounded, *held)
+                is_worse = problem.value(sharp) < problem.value(rounded) - _noise(problem, rounded)
+                candidates.insert(int(is_worse), sharp)
         return next((y for y in candidates if region.contains(y) and math.isfinite(problem.value(y))), None)
 
     def _branches(self, x: Floats, lower: Floats, upper: Floats) -> list[tuple[Floats, Floats]]:

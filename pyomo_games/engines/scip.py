@@ -18,6 +18,7 @@ _FUNCTIONS = {
 }
 _PARAMETERS = {
     "numerics/feastol": 1e-7,
+    "constraints/nonlinear/tightenlpfeastol": False,
     "separating/aggregation/freq": -1,
     "heuristics/mpec/freq": -1,
     "heuristics/multistart/freq": -1,
@@ -115,7 +116,7 @@ class Scip:
         else:
             scip = ScipModel(Region(region.tape, lower, upper, region.integer, region.rows), problem.tape)
         if not problem.is_linear:
-            scip.model.setParams({"limits/gap": 1e-9, "limits/absgap": 1e-7})
+            scip.model.setParams({"limits/gap": 1e-8, "limits/absgap": 5e-7})
             if _may_never_end(problem, lower, upper):
                 scip.model.setParam("limits/totalnodes", _MOST_UNBOUNDED_NODES)
         scip.maximize(form)

@@ -1,11 +1,6 @@
-"""Derivatives and ranges of forms."""
+"""Derivatives of forms."""
 
-import math
-
-import numpy as np
-from pyomo.contrib.fbbt import interval
-
-from pyomo_games.game.algebra import Floats, Form, Tape, Terms, accumulate
+from pyomo_games.game.algebra import Form, Tape, Terms, accumulate
 
 
 class NotSmoothError(Exception):
@@ -78,57 +73,3 @@ def slopes(tape: Tape, symbol: int) -> list[Form]:
             by_exponent = Form() if exponent.is_constant else itself * tape.apply("log", inner)
             return [tape.multiply(exponent, tape.power(inner, exponent - 1.0)), by_exponent]
     raise NotSmoothError(atom.function)
-
-
-def value_range(tape: Tape, form: Form, lower: Floats, upper: Floats) -> tuple[float, float]:
-    """An interval that holds every value of the form on a box."""
-    ranges: dict[int, tuple[float, float]] = {}
-
-    def of_form(part: Form) -> tuple[float, float]:
-        least = most = 0.0
-        for monomial, value in part.terms.items():
-            term = (value, value)
-            for symbol in set(monomial):
-                ends = ranges.get(symbol) or (float(lower[symbol]), float(upper[symbol]))
-                term = _times(term, _raised(ends, monomial.count(symbol)))
-            least, most = least + term[0], most + term[1]
-        return least, most
-
-    for symbol in tape.needs(form):
-        atom = tape.atom(symbol)
-        ranges[symbol] = _atom_range(atom.function, [of_form(part) for part in atom.arguments])
-    return of_form(form)
-
-
-def _times(left: tuple[float, float], right: tuple[float, float]) -> tuple[float, float]:
-    corners = [a * b if a and b else 0.0 for a in left for b in right]
-    return min(corners), max(corners)
-
-
-def _raised(ends: tuple[float, float], exponent: float) -> tuple[float, float]:
-    if exponent == 1:
-        return ends
-    with np.errstate(all="ignore"):
-        values = np.power([*ends, min(max(0.0, ends[0]), ends[1])], exponent)
-    return float(values.min()), float(values.max())
-
-
-def _atom_range(function: str, arguments: list[tuple[float, float]]) -> tuple[float, float]:
-    least, most = arguments[0]
-    match function:
-        case "sum":
-            return least, most
-        case "abs":
-            return max(0.0, least, -most), max(-least, most)
-        case "max" | "min":
-            pick = max if function == "max" else min
-            return pick(ends[0] for ends in arguments), pick(ends[1] for ends in arguments)
-        case "sin" | "cos" | "tanh":
-            return -1.0, 1.0
-        case "exp":
-            return interval.exp(least, most)
-        case "log" if most > 0:
-            return interval.log(least, most)
-        case "pow" if arguments[1][0] == arguments[1][1] and (least >= 0 or arguments[1][0] % 1):
-            return _raised((max(least, 0.0) + 0.0, max(most, 0.0) + 0.0), arguments[1][0])
-    return -math.inf, math.inf

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from pyomo_games.game.algebra import Floats, Form, Tape
-from pyomo_games.game.calculus import value_range
 from pyomo_games.game.clock import Clock
 from pyomo_games.game.definitions import Definitions
 from pyomo_games.game.game import Game, Member, columns_of
+from pyomo_games.game.intervals import Ranges
 from pyomo_games.game.inventory import Holdings, Inventory
 from pyomo_games.game.problem import Problem, Region, Row
 from pyomo_games.game.reader import Reader
@@ -145,7 +145,7 @@ def _domain_rows(reader: Reader, box: Region, variable: Any, form: Form) -> list
             )
     if (lower, upper) == (-math.inf, math.inf):
         return []
-    least, most = value_range(tape, form, box.lower, box.upper)
+    least, most = Ranges(tape, box.lower, box.upper).of(form)
     if least >= lower and most <= upper:
         return []
     return [Row(form, -math.inf if least >= lower else lower, math.inf if most <= upper else upper, variable)]

@@ -186,10 +186,12 @@ class Reader:
             self._add(self._number(node), weight, terms)
 
     def _number(self, node: Any) -> float:
-        value = node(exception=False)
-        if value is Param.NoValue or not isinstance(value, Real) or not math.isfinite(value):
+        # Asking a Param for a value that it lacks would add an entry to it.
+        unset = node.is_parameter_type() and node._value is node.parent_component().default() is Param.NoValue
+        value = None if unset else node(exception=False)
+        if not isinstance(value, Real) or not math.isfinite(value):
             kind = "Fixed variable" if node.is_variable_type() else "Param"
-            state = "has no value" if value is None or value is Param.NoValue else f"is {value!r}"
+            state = "has no value" if value is None else f"is {value!r}"
             raise GameError(f"{kind} '{node}' {state}, but '{self._subject}' uses it. Give it a finite number.")
         return float(value)
 

@@ -17,6 +17,7 @@ from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.replies.knapsack import Knapsack
 from pyomo_games.replies.listing import list_strategies
 from pyomo_games.replies.separable import maximize_separable
+from pyomo_games.replies.univariate import maximize_univariate
 
 # Up to this many strategies, trying each is faster than calling a solver.
 _SHORT_LIST = 4096
@@ -73,12 +74,12 @@ class Replier:
             "as in 0/0 or log(0).\nBound the variables away from that point."
         )
 
-    def maximize(self, problem: Problem, integers: Floats | None = None) -> Solution:
-        """A best reply; with `integers`, the best that keeps that strategy's integer decisions."""
+    def maximize(self, problem: Problem) -> Solution:
+        """A best reply, or the engine's reason for having none."""
         self._clock.check()
-        shortcut = self._shortcut(problem) if self._engine == "auto" and integers is None else None
-        solution = shortcut or self._optimizer.maximize(problem, self._clock, integers)
-        if solution.ending is Ending.INFEASIBLE and integers is None:
+        shortcut = self._shortcut(problem) if self._engine == "auto" else None
+        solution = shortcut or self._optimizer.maximize(problem, self._clock)
+        if solution.ending is Ending.INFEASIBLE:
             if not problem.objective.is_constant:
                 self.any_strategy()
                 raise self.undefined()
@@ -86,6 +87,14 @@ class Replier:
         if solution.ending is Ending.UNBOUNDED:
             raise self._unbounded(problem)
         return solution
+
+    def improve(self, problem: Problem, x: Floats) -> Floats:
+        """A quick reply that keeps the integer decisions of `x`. It may be only a local maximum."""
+        self._clock.check()
+        solution = None if self.region.integer.any() else maximize_separable(problem)
+        if solution is not None and solution.x is not None:
+            return solution.x
+        return self._optimizer.improve(problem, x, self._clock)
 
     def any_strategy(self) -> Solution:
         """A feasible strategy."""
@@ -106,6 +115,8 @@ class Replier:
         problem = Problem(self.region, tape, Restriction(game, self._player, tape, point).form(self._member.utility))
         if maximize_separable(problem) is not None:
             return "in closed form"
+        if maximize_univariate(problem) is not None:
+            return "by interval branch and bound"
         if self.knapsack is not None and problem.is_linear:
             return "by the knapsack recursion"
         if self._short_list is not None:
@@ -116,7 +127,7 @@ class Replier:
         return f"{'MI' * bool(integer)}{kind}s on {engine}"
 
     def _shortcut(self, problem: Problem) -> Solution | None:
-        if (solution := maximize_separable(problem)) is not None:
+        if (solution := maximize_separable(problem) or maximize_univariate(problem)) is not None:
             return solution
         if self.knapsack is not None and problem.quadratic is not None and problem.quadratic.order < 2:
             x = self.knapsack.maximize(problem.quadratic.linear(self.region.size))

@@ -9,8 +9,9 @@ from pyomo.mpec import Complementarity, complements
 
 import pyomo_games as pg
 from pyomo_games.game.algebra import Point
-from pyomo_games.game.calculus import Differentiator, value_range
+from pyomo_games.game.calculus import Differentiator
 from pyomo_games.game.compile import compile_game
+from pyomo_games.game.intervals import Ranges
 
 
 def random_expression(random, leaves, depth):
@@ -50,7 +51,7 @@ def test_forms_have_the_values_slopes_and_ranges_of_their_expressions(seed):
     x = random.uniform(-0.9, 1.9, 3)
     point = Point(tape, x)
     assert [point.value(form), point.value(tape.expand(form))] == pytest.approx([true_value(x)] * 2)
-    least, most = value_range(tape, form, game.box.lower, game.box.upper)
+    least, most = Ranges(tape, game.box.lower, game.box.upper).of(form)
     assert least - 1e-9 <= true_value(x) <= most + 1e-9
     for column, step in enumerate(1e-6 * np.eye(3)):
         slope = point.value(gradient[column]) if column in gradient else 0
@@ -114,7 +115,7 @@ def test_deactivated_parts_do_not_count_and_a_transformed_disjunction_does():
     m.p[0].off.spare = pyo.Var()
     m.p[0].off.row = pyo.Constraint(expr=m.p[0].x <= 1)
     m.p[0].off.deactivate()
-    m.p[0].either = Disjunction(expr=[[m.p[0].x <= 10], [m.p[0].x >= 70]])
+    m.p[0].either = Disjunction(expr=[[m.p[0].x <= 10], [m.p[0].x >= 78]])
     pyo.TransformationFactory("gdp.bigm").apply_to(m.p[0])
     pg.solve(m)
     assert (m.p[0].x.value, m.p[1].x.value, m.p[0].off.spare.value) == (

@@ -87,3 +87,15 @@ def test_an_undefined_payoff_is_named():
     x.value = y.value = 0
     with pytest.raises(pg.GameError, match=r"'p\[0\].payoff' is undefined"):
         pg.verify(maximize(m, (x - 1) * x / (x + y) ** 2, y))
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_wavy_payoff_in_one_variable_is_maximised_globally(seed):
+    a, b, c = np.random.default_rng(seed).uniform(0.5, 4, 3).tolist()
+    m, (x,) = players(1, bounds=(0, 12 if seed % 2 else None), initialize=1)
+    maximize(m, a * pyo.sin(3 * b * x) + c * pyo.sqrt(x) - 0.1 * x**2 + 1 / (1 + x))
+    assert "interval" in pg.describe(m)
+    grid = np.linspace(0, 12 if seed % 2 else 40, 2_000_001)
+    best = (a * np.sin(3 * b * grid) + c * np.sqrt(grid) - 0.1 * grid**2 + 1 / (1 + grid)).max()
+    verdict = pg.verify(m)
+    assert verdict.payoffs[0] + verdict.regret == pytest.approx(best, abs=1e-6)

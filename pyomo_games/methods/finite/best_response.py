@@ -63,10 +63,10 @@ def settle(run: Run, profile: Profile) -> Profile:
         step = 0.0
         for player, replier in repliers:
             x, problem = profile.strategies[player].points[0], replier.problem(profile)
-            reply = replier.maximize(problem, x if replier.region.integer.any() else None)
-            if reply.x is not None and _is_worth_moving(problem.is_linear, problem.value(x), reply.value):
-                step = max(step, _distance(x, reply.x))
-                profile = profile.replacing(player, reply.x)
+            reply = replier.improve(problem, x)
+            if _is_worth_moving(problem.is_linear, problem.value(x), problem.value(reply)):
+                step = max(step, _distance(x, reply))
+                profile = profile.replacing(player, reply)
         run.note(f"best_response: continuous decisions move by {step:.1e}")
         shortest, stalled, rested = (step, 0, profile) if step < 0.999 * shortest else (shortest, stalled + 1, rested)
         if step <= _SETTLED or stalled >= 4:

@@ -49,7 +49,7 @@ def _tidied(run: Run, profile: Profile) -> list[Profile]:
         groups = np.unique(strategy.points * region.integer, axis=0, return_inverse=True)[1].ravel()
         parts = [Strategy.mixing(strategy.points, strategy.probabilities * (groups == g)) for g in np.unique(groups)]
         strategies.append(
-            Strategy(np.array([part.mean for part in parts]), np.bincount(groups, strategy.probabilities))
+            Strategy(np.array([part.mean for part in parts]), np.bincount(groups, strategy.probabilities).astype(float))
         )
     merged = Profile(run.game, strategies)
     usable = merged.is_pure and not run.referee.violations(merged)
