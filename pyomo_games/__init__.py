@@ -14,11 +14,14 @@ from pyomo_games.modeling.player import Player
 
 if TYPE_CHECKING:
     from pyomo_games import models
+    from pyomo_games.formats.nfg_reader import read_nfg
+    from pyomo_games.formats.nfg_writer import write_nfg
     from pyomo_games.game.equilibrium import Equilibrium
     from pyomo_games.game.results import Results, Status
     from pyomo_games.modeling.compete import compete
     from pyomo_games.modeling.terms import shadow_price, share
     from pyomo_games.solvers.describe import describe
+    from pyomo_games.solvers.efficiency import efficiency
     from pyomo_games.solvers.solve import solve
     from pyomo_games.solvers.verify import verify
     from pyomo_games.transforms.read_back import read_back
@@ -32,12 +35,15 @@ __all__ = [
     "Status",
     "compete",
     "describe",
+    "efficiency",
     "models",
     "read_back",
+    "read_nfg",
     "shadow_price",
     "share",
     "solve",
     "verify",
+    "write_nfg",
 ]
 
 # Every `pyomo` command imports this package, so whatever needs numpy is loaded on first use.
@@ -47,6 +53,9 @@ _HOMES = {
     "Status": "game.results",
     "compete": "modeling.compete",
     "describe": "solvers.describe",
+    "efficiency": "solvers.efficiency",
+    "read_nfg": "formats.nfg_reader",
+    "write_nfg": "formats.nfg_writer",
     "read_back": "transforms.read_back",
     "shadow_price": "modeling.terms",
     "share": "modeling.terms",

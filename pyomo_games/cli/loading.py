@@ -9,16 +9,17 @@ from typing import Any
 
 from pyomo.core import Model
 
+from pyomo_games.formats.nfg_reader import read_nfg
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.modeling.instances import instantiate
 from pyomo_games.modeling.text import read_text
 
 
 def load_model(path: Path, data: Path | None) -> Any:
-    """The concrete model of a Python file, found as `pyomo solve` finds it."""
-    if path.suffix.lower() != ".py":
-        raise GameError(f"{path} is not a model file. Name a .py file first, and then its data.")
-    model = _model_in(path)
+    """The concrete model of a .nfg file, or of a Python file, where it is found as `pyomo solve` finds it."""
+    if path.suffix.lower() not in (".py", ".nfg"):
+        raise GameError(f"{path} is not a model file. Name a .py or .nfg file first, and then any data.")
+    model = _model_in(path) if path.suffix.lower() == ".py" else read_nfg(path)
     if not model.is_constructed():
         return instantiate(model, None if data is None else str(data), f"the abstract model of {path}")
     if data is not None:

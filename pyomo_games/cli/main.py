@@ -74,7 +74,7 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (purpose, flags) in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", **layout)
-        command.add_argument("model", type=Path, help="a Python file that builds the model")
+        command.add_argument("model", type=Path, help="a Python file that builds the model, or a .nfg file")
         command.add_argument("data", type=Path, nargs="?", help="the data of an abstract model")
         for flag in flags:
             command.add_argument(f"--{flag}", **_FLAGS[flag])

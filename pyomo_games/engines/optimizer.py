@@ -7,7 +7,7 @@ import numpy as np
 
 from pyomo_games.engines.base import INFEASIBLE, Ending, Engine, Solution, UnsupportedError
 from pyomo_games.engines.polish import polish
-from pyomo_games.game.algebra import Floats, Form, Point, Terms
+from pyomo_games.game.algebra import Floats, Form, Point, Tape, Terms
 from pyomo_games.game.clock import Clock
 from pyomo_games.game.problem import Problem, Region, Row
 from pyomo_games.modeling.errors import GameError
@@ -26,14 +26,14 @@ class Optimizer:
     """
 
     def __init__(self, region: Region, engine: str, subject: str) -> None:
-        self._region = replace(region, rows=tuple(_rescaled(region, row) for row in region.rows))
+        self._region = rescaled(region)
         self._choice, self._subject = engine, subject
         self._engines: dict[str, Engine] = {}
 
-    def maximize(self, problem: Problem, clock: Clock) -> Solution:
-        """The global maximum."""
+    def maximize(self, problem: Problem, clock: Clock, box: tuple[Floats, Floats] | None = None) -> Solution:
+        """The global maximum over the region, or over its part within a box."""
         scaled, scale = self._scaled(problem)
-        solution = self._search(scaled, clock)
+        solution = self._search(scaled, box or (self._region.lower, self._region.upper), clock)
         if solution.x is None:
             return solution
         value = problem.value(solution.x)
@@ -49,9 +49,9 @@ class Optimizer:
         scale = scale_of(varying.quadratic or varying.objective)
         return varying if scale == 1 else Problem(self._region, problem.tape, varying.objective * scale), scale
 
-    def _search(self, problem: Problem, clock: Clock) -> Solution:
+    def _search(self, problem: Problem, box: tuple[Floats, Floats], clock: Clock) -> Solution:
         best, bound, reason = INFEASIBLE, -math.inf, ""
-        pending, repairs = [(self._region.lower, self._region.upper)], 0
+        pending, repairs = [box], 0
         while pending:
             lower, upper = pending.pop()
             claimed = self._solve(problem, lower, upper, clock)
@@ -167,8 +167,13 @@ def scale_of(form: Form) -> float:
     return 2.0 ** -max(math.floor(math.log2(smallest)) - 4, 0)
 
 
-def _rescaled(region: Region, row: Row) -> Row:
-    tape = region.tape
+def rescaled(region: Region) -> Region:
+    """The same region with each row at a moderate scale."""
+    return replace(region, rows=tuple(rescaled_row(region.tape, row) for row in region.rows))
+
+
+def rescaled_row(tape: Tape, row: Row) -> Row:
+    """The same constraint at a moderate scale."""
     scale = scale_of(tape.expand(row.form) if tape.degree(row.form) <= 1 else row.form)
     return row if scale == 1 else Row(row.form * scale, row.lower * scale, row.upper * scale, row.source)
 

@@ -41,7 +41,7 @@ class ScipModel:
             model.addVar(vtype=str(kind), lb=_finite(lower), ub=_finite(upper))
             for kind, lower, upper in zip(kinds, region.lower, region.upper, strict=True)
         ]
-        self._tape = tape
+        self._tape, self._bounds = tape, (region.lower, region.upper)
         self._writer = Writer(tape, self.variables, _FUNCTIONS, self._stand_in)
         for row in region.rows:
             self.add_row(row)
@@ -61,10 +61,22 @@ class ScipModel:
         except UnwritableError as error:
             raise UnsupportedError(f"holds the function {error}") from None
 
-    def add_row(self, row: Row) -> None:
-        """Add a constraint."""
+    def add_row(self, row: Row, **flags: bool) -> None:
+        """Add a constraint, with SCIP's flags for it."""
         if math.isfinite(row.lower) or math.isfinite(row.upper):
-            self.model.addCons(pyscipopt.ExprCons(self.write(row.form), _finite(row.lower), _finite(row.upper)))
+            self.model.addCons(
+                pyscipopt.ExprCons(self.write(row.form), _finite(row.lower), _finite(row.upper)), **flags
+            )
+
+    def set_bounds(self, lower: Floats, upper: Floats) -> None:
+        """Return to the state before solving, with these bounds."""
+        self.model.freeTransform()
+        for column in np.flatnonzero((lower != self._bounds[0]) | (upper != self._bounds[1])).tolist():
+            variable = self.variables[column]
+            self.model.chgVarUb(variable, _finite(max(upper[column], self._bounds[1][column])))
+            self.model.chgVarLb(variable, _finite(lower[column]))
+            self.model.chgVarUb(variable, _finite(upper[column]))
+        self._bounds = lower, upper
 
     def maximize(self, form: Form) -> None:
         """Set the objective. SCIP's is linear, so the other terms go to a constraint on a new variable."""
@@ -110,9 +122,9 @@ class Scip:
         """Maximise within the given bounds."""
         region = self._region
         form = problem.objective if problem.quadratic is None or problem.quadratic.order == 2 else problem.quadratic
-        if problem.is_linear and lower is region.lower and upper is region.upper:
+        if problem.is_linear:
             scip = self._kept = self._kept or ScipModel(region, region.tape)
-            scip.model.freeTransform()
+            scip.set_bounds(lower, upper)
         else:
             scip = ScipModel(Region(region.tape, lower, upper, region.integer, region.rows), problem.tape)
         if not problem.is_linear:

@@ -60,6 +60,11 @@ class Form:
         return Form({(index,): 1.0})
 
     @staticmethod
+    def dot(coefficients: Floats) -> Form:
+        """The linear form with these coefficients on the first symbols."""
+        return Form({(column,): value for column, value in enumerate(coefficients.tolist()) if value})
+
+    @staticmethod
     def total(forms: Iterable[Form], weights: Iterable[float] | None = None) -> Form:
         """A weighted sum, in time linear in its length."""
         terms: Terms = {}
@@ -192,6 +197,26 @@ class Tape:
             factor = base if exponent.constant == 1 else self.apply("sum", base)
             return reduce(Form.__mul__, [factor] * int(exponent.constant), Form.number(1))
         return self.apply("pow", base, exponent)
+
+    def call(self, function: str, *arguments: Form) -> Form:
+        """An atom's function of new arguments, which may make a power a polynomial."""
+        return self.power(*arguments) if function == "pow" else self.apply(function, *arguments)
+
+    def transfer(self, form: Form, source: Tape, variable: Callable[[int], Form]) -> Form:
+        """A form of `source` on this tape, with `variable(j)` in the place of each variable."""
+        images: dict[int, Form] = {}
+
+        def polynomial(part: Form) -> Form:
+            terms: Terms = {}
+            for monomial, value in part.terms.items():
+                factors = (variable(symbol) if symbol < source.size else images[symbol] for symbol in monomial)
+                accumulate(terms, reduce(self.multiply, factors, Form.number(1)).terms, value)
+            return Form(terms)
+
+        for symbol in source.needs(form):
+            atom = source.atom(symbol)
+            images[symbol] = self.call(atom.function, *map(polynomial, atom.arguments))
+        return polynomial(form)
 
     def is_plain(self, form: Form) -> bool:
         """Whether the form holds variables only."""

@@ -25,6 +25,7 @@ class Equilibrium:
         regrets: What each player would gain by its best deviation.
         welfare: Maximised payoffs less minimised ones.
         probability: Its likelihood under `find="likeliest"`, and otherwise None.
+        probability_error: The standard error of `probability` from sampling; 0 where it is exact.
     """
 
     def __init__(self, profile: Profile, utilities: Sequence[float], regrets: Sequence[float]) -> None:
@@ -35,6 +36,7 @@ class Equilibrium:
         self.regrets: Mapping[Any, float] = Keyed(keys, list(regrets))
         self.welfare: float = sum(utilities)
         self.probability: float | None = None
+        self.probability_error: float | None = None
 
     @property
     def is_pure(self) -> bool:

@@ -160,18 +160,7 @@ class Problem:
         if self.tape.degree(self.objective) > 2:
             return None
         form = self.tape.expand(self.objective)
-        if not self.tape.is_plain(form):
-            return None
-        if form.order < 2:
-            return form
-        binary = self.region.binary
-        terms: Terms = {}
-        for monomial, value in form.terms.items():
-            key = (
-                monomial[:1] if len(monomial) == 2 and monomial[0] == monomial[1] and binary[monomial[0]] else monomial
-            )
-            terms[key] = terms.get(key, 0.0) + value
-        return Form(terms)
+        return without_binary_powers(form, self.region.binary) if self.tape.is_plain(form) else None
 
     @property
     def is_linear(self) -> bool:
@@ -182,6 +171,19 @@ class Problem:
     def is_concave_quadratic(self) -> bool:
         """Whether the rows are linear and the objective is proved concave and at most quadratic."""
         return not self.region.nonlinear and self.quadratic is not None and is_concave(self.quadratic)
+
+
+def without_binary_powers(form: Form, binary: Flags) -> Form:
+    """The same function on feasible points: a power of a binary variable is the variable."""
+    if form.order < 2 or not binary.any():
+        return form
+    terms: Terms = {}
+    for monomial, value in form.terms.items():
+        if len(set(monomial)) < len(monomial):
+            repeats = zip(monomial, (-1, *monomial), strict=False)
+            monomial = tuple(s for s, before in repeats if s != before or s >= len(binary) or not binary[s])
+        terms[monomial] = terms.get(monomial, 0.0) + value
+    return Form(terms)
 
 
 def is_concave(form: Form) -> bool:

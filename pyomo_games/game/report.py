@@ -1,5 +1,6 @@
 """Results as text."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -36,7 +37,7 @@ def equilibria_table(equilibria: Sequence[Any]) -> str:
             [
                 str(rank),
                 "pure" if equilibrium.is_pure else "mixed",
-                *([f"{equilibrium.probability:.1%}"] if ranked else []),
+                *([_likelihood(equilibrium)] if ranked else []),
                 *(number(equilibrium.payoffs[player]) for player in shown),
                 *(["...", number(equilibrium.welfare)] if more else []),
                 f"{equilibrium.regret:.2g}",
@@ -44,6 +45,12 @@ def equilibria_table(equilibria: Sequence[Any]) -> str:
         )
     hidden = len(equilibria) - _MOST_ROWS
     return table(rows) + (f"\n ... and {hidden:,} more; to_frame() has them all" if hidden > 0 else "")
+
+
+def _likelihood(equilibrium: Any) -> str:
+    probability, error = 100 * equilibrium.probability, 100 * equilibrium.probability_error
+    digits = 1 if probability >= 1 or not probability else 1 - math.floor(math.log10(probability))
+    return f"{probability:.{min(digits, 8)}f}%" + (f" +- {error:.1g}" if error else "")
 
 
 def decisions(player: str, values: Mapping[Any, float]) -> str:

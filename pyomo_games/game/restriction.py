@@ -24,10 +24,7 @@ class Restriction:
         for symbol in source.needs(form, lambda s: s in self._atoms or not involves(s, self._player)):
             atom = source.atom(symbol)
             arguments = [self._argument(symbol, argument) for argument in atom.arguments]
-            if atom.function == "pow":
-                self._atoms[symbol] = self._tape.power(*arguments)
-            else:
-                self._atoms[symbol] = self._tape.apply(atom.function, *arguments)
+            self._atoms[symbol] = self._tape.call(atom.function, *arguments)
         return self._polynomial(form)
 
     def row(self, row: Row) -> Row:

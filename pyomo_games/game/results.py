@@ -42,6 +42,7 @@ class Results(PyomoResults):
         message: What is not proved, or why nothing was found. It may be empty.
         equilibria: The equilibria, the answer first. Each has passed the certificate.
         continua: Lists of those `equilibria` that span a continuum of further ones.
+        ties: Under `find="likeliest"`, lists of those whose probabilities are equal within the sampling error.
         method: The name of the method that gave the answer.
         seconds: The time that the call took.
     """
@@ -57,11 +58,13 @@ class Results(PyomoResults):
         seconds: float,
         options: dict[str, Any],
         continua: Sequence[Sequence[Equilibrium]] = (),
+        ties: Sequence[Sequence[Equilibrium]] = (),
         stopped: str = "",
     ) -> None:
         self.status, self.equilibria, self.message = status, list(equilibria), message
         self.method, self.seconds = method, seconds
         self.continua = [list(group) for group in continua]
+        self.ties = [list(group) for group in ties]
         self._headline, self._options, self._stopped = headline, options, stopped
 
     @property
@@ -114,6 +117,7 @@ class Results(PyomoResults):
             "options": self._options,
             "equilibria": [_record(equilibrium) for equilibrium in self.equilibria],
             "continua": [[places[id(equilibrium)] for equilibrium in group] for group in self.continua],
+            "ties": [[places[id(equilibrium)] for equilibrium in group] for group in self.ties],
         }
         text = json.dumps(record, indent=1, allow_nan=False)
         if path is not None:
@@ -129,6 +133,7 @@ def _record(equilibrium: Equilibrium) -> dict[str, Any]:
         "is_pure": equilibrium.is_pure,
         "welfare": equilibrium.welfare,
         "probability": equilibrium.probability,
+        "probability_error": equilibrium.probability_error,
         "payoffs": dict(equilibrium.payoffs),
         "regrets": dict(equilibrium.regrets),
         "strategies": {

@@ -7,6 +7,7 @@ import numpy as np
 
 from pyomo_games.game.algebra import Floats, Form, Ints, Monomial, Point, Tape, Terms, accumulate, pack
 from pyomo_games.game.game import Game, members
+from pyomo_games.game.problem import without_binary_powers
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
 
@@ -29,7 +30,7 @@ class Separation:
         products: list[Monomial] = []
         coefficients: list[float] = []
         joint: dict[int, Terms] = {}
-        for monomial, value in game.tape.expand(form).terms.items():
+        for monomial, value in without_binary_powers(game.tape.expand(form), game.box.binary).terms.items():
             parts: dict[int, Monomial] = {}
             for symbol in monomial:
                 parts[sole[symbol]] = (*parts.get(sole[symbol], ()), symbol)
@@ -95,6 +96,19 @@ class Separation:
     def masks(self) -> list[int]:
         """The sets of players that meet in one term."""
         return sorted({*self._groups, *self.joint})
+
+    def pair_terms(self, player: int, rival: int | None) -> tuple[Ints, Ints, Ints]:
+        """The separable terms of a player and one rival, or none: its features, the rival's, and the terms."""
+        terms = self._groups.get(1 << player | (0 if rival is None else 1 << rival))
+        if terms is None:
+            return (np.zeros(0, dtype=np.int64),) * 3
+        place = int(rival is not None and rival < player)
+        return self.products[terms, place], self.products[terms, 0 if rival is None else 1 - place], terms
+
+    @property
+    def is_multilinear(self) -> bool:
+        """Whether every feature is one variable, so that only expected decisions matter."""
+        return not self.joint and all(len(f) == 1 and f[0] < self._game.tape.size for f in self.features)
 
     def table(self, mask: int, points: Sequence[Floats]) -> Floats:
         """The terms of exactly the players in `mask`, with one axis for each over its `points`."""

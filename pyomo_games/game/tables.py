@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.game.algebra import Floats, Form
 from pyomo_games.game.game import members
 from pyomo_games.game.profile import Profile, Strategy
+from pyomo_games.game.separation import Separation
 from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
 
@@ -72,10 +73,20 @@ class Tables:
         """A bound on what a player can gain by changing its strategy, whatever the rivals play."""
         return sum(float(np.ptp(table, axis=0).max()) for table in self.own_parts(player).values())
 
-    def dense(self, player: int) -> Floats:
-        """A player's utility, with one axis for each player."""
+    def dense(self, player: int, own_only: bool = False) -> Floats:
+        """A player's utility, with one axis for each player; with `own_only`, just the terms that it can move."""
+        return self._spread_out({k: table for k, table in self.parts[player].items() if player in k or not own_only})
+
+    def of_form(self, form: Form) -> Floats:
+        """Any form of the game, with one axis for each player."""
+        separation = Separation(self.traits.game, form)
+        return self._spread_out(
+            {tuple(members(mask)): separation.table(mask, self.points) for mask in separation.masks}
+        )
+
+    def _spread_out(self, parts: dict[tuple[int, ...], Floats]) -> Floats:
         total = np.zeros(self.sizes)
-        for players, table in self.parts[player].items():
+        for players, table in parts.items():
             total += table.reshape([size if q in players else 1 for q, size in enumerate(self.sizes)])
         return total
 

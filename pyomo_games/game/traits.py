@@ -4,6 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_games.game.algebra import Floats, Ints
 from pyomo_games.game.game import Game
 from pyomo_games.game.problem import Region, Row
 from pyomo_games.game.restriction import own_region
@@ -50,6 +51,32 @@ class Traits:
             for mask in self.separation(p).masks
         )
 
+    @property
+    def is_polynomial(self) -> bool:
+        """Whether all payoffs are polynomials."""
+        return bool(np.isfinite(self.degree))
+
+    def own_slopes(self, player: int) -> tuple[Floats, Ints, Ints, Floats] | None:
+        """What a player's decisions earn, if its payoff is linear in them and in its rivals' decisions.
+
+        Own decision `j` earns `base[j]`, plus `value * x[other]` for each triplet with `own == j`.
+        """
+        member, separation = self.game.players[player], self.separation(player)
+        if any(mask >> player & 1 for mask in separation.joint):
+            return None
+        base, triplets = np.zeros(member.size), []
+        for features, value in zip(separation.products.tolist(), separation.coefficients.tolist(), strict=True):
+            symbols = [symbol for feature in features if feature >= 0 for symbol in separation.features[feature]]
+            own = [symbol for symbol in symbols if self.game.owners.sole[symbol] == player]
+            if own and (len(own) > 1 or len(symbols) > 2 or max(symbols) >= self.game.tape.size):
+                return None
+            if own and len(symbols) == 1:
+                base[own[0] - member.start] += value
+            elif own:
+                triplets.append((own[0] - member.start, sum(symbols) - own[0], value))
+        table = np.array(triplets).reshape(-1, 3)
+        return base, table[:, 0].astype(np.int64), table[:, 1].astype(np.int64), table[:, 2]
+
     def summary(self) -> str:
         """The kind of game in words."""
         game, box = self.game, self.game.box
@@ -66,7 +93,7 @@ class Traits:
             f"A simultaneous game of {counted(len(game.players), 'player')} with {kinds} "
             f"{'variable' if box.size == 1 else 'variables'}"
             + (f" and {counted(rows, 'constraint')} ({shape})." if rows else "."),
-            f"Payoffs are {payoffs if np.isfinite(self.degree) else 'nonlinear'}"
+            f"Payoffs are {payoffs if self.is_polynomial else 'nonlinear'}"
             + ("." if len(game.players) <= 2 else f" and {'' if self.is_pairwise else 'not '}pairwise."),
         ]
         if game.defined:

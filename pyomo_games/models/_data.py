@@ -66,6 +66,9 @@ def array(data: Any, argument: str, axes: Sequence[Labels]) -> Floats:
         if not is_number(data) or not np.isfinite(float(data)):
             raise GameError(f"{argument} is {data}, where a finite number is needed.")
         return np.full([len(axis) for axis in axes], float(data))
+    shape = tuple(len(axis) for axis in axes)
+    if isinstance(data, np.ndarray) and data.shape == shape and data.dtype.kind in "iuf" and np.isfinite(data).all():
+        return data.astype(float)
     level, wanted = entries(data, argument), axes[0]
     if isinstance(data, Sequence | np.ndarray):
         if len(level) != len(wanted):

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Point
+from pyomo_games.game.algebra import Flags, Floats, Point
 from pyomo_games.game.clock import Clock
 from pyomo_games.game.problem import Region, unit_of
+from pyomo_games.game.traits import Traits
+from pyomo_games.modeling.errors import GameError
 
 # The most numbers in a list of strategies, finished or partial.
 _MOST_CELLS = 30_000_000
@@ -33,10 +35,23 @@ def implied_bounds(region: Region) -> tuple[Floats, Floats]:
     return lower, upper
 
 
-def is_finite(region: Region) -> bool:
-    """Whether every variable is an integer with bounds, stated or implied, or is fixed by its bounds."""
+def endless_variables(region: Region) -> Flags:
+    """Which variables can take infinitely many values, given their bounds, stated or implied."""
     lower, upper = implied_bounds(region)
-    return bool(np.all((region.integer & np.isfinite(upper - lower)) | (region.lower == region.upper)))
+    return ~((region.integer & np.isfinite(upper - lower)) | (region.lower == region.upper))
+
+
+def every_strategy(traits: Traits, player: int, most: int, clock: Clock, remedy: str) -> Floats:
+    """All of a player's strategies, or a `GameError` that ends with `remedy`."""
+    points, name = list_strategies(traits.regions[player], most, clock), traits.game.players[player].name
+    if points is None:
+        raise GameError(
+            f"The strategies of '{name}' cannot be listed: that needs bounded integer variables and at most "
+            f"{most:,} strategies.\n{remedy}"
+        )
+    if not len(points):
+        raise GameError(f"Player '{name}' is infeasible. Relax a constraint or a bound, or check the data.")
+    return points
 
 
 def list_strategies(region: Region, most: int, clock: Clock) -> Floats | None:
@@ -45,7 +60,7 @@ def list_strategies(region: Region, most: int, clock: Clock) -> Floats | None:
     Variables are set one after another, and a partial point is dropped once some row is out of its reach.
     """
     rows = region.linear
-    if not is_finite(region) or region.size * len(rows.lower) > _MOST_CELLS:
+    if endless_variables(region).any() or region.size * len(rows.lower) > _MOST_CELLS:
         return None
     lower, upper = implied_bounds(region)
     if np.any(lower > upper):

@@ -4,4 +4,8 @@
 METHOD_NAMES = {
     "best_response": "finite",
     "sgm": "finite",
+    "no_regret_cuts": "finite",
+    "enumeration": "finite",
+    "mip_nash": "finite",
+    "esgm": "finite",
 }

@@ -22,7 +22,8 @@ def route(traits: Traits, options: Options) -> list[Method]:
             remedy = f"Use method='{fitting[0].name}' or 'auto'." if fitting else "Ask for find='one'."
             raise GameError(f"Method '{options.method}' does not fit this game with {question}: {refusal}.\n{remedy}")
         return [method for method in fitting if method.name == options.method]
+    fitting = [method for method in fitting if method.is_automatic(options)]
     if not fitting:
-        reasons = "".join(f"\n  {name}: {refusal}" for name, refusal in refusals.items())
+        reasons = "".join(f"\n  {name}: {refusal}" for name, refusal in refusals.items() if refusal)
         raise GameError(f"No method fits this game with {question}.{reasons}\nAsk for find='one'.")
     return fitting

@@ -3,17 +3,27 @@
 from dataclasses import asdict
 from typing import Any
 
+from pyomo_games.analysis.selection import Selection, select
 from pyomo_games.game.clock import Clock, OutOfTimeError
 from pyomo_games.game.compile import compile_game
 from pyomo_games.game.results import Results, Status
 from pyomo_games.game.traits import Traits
 from pyomo_games.methods.progress import Progress
-from pyomo_games.methods.run import Options, Outcome, Run, unproved
-from pyomo_games.modeling.errors import counted
+from pyomo_games.methods.run import Options, Run, TooLargeError, unproved
+from pyomo_games.modeling.errors import GameError, counted, listing
 from pyomo_games.solvers.options import read_options
 from pyomo_games.solvers.routing import route
 
 _STOPS = {"time": "the time limit came first", "interrupt": "the solve was interrupted"}
+_PROOFS = {
+    "one": "certified",
+    "all": "proved complete",
+    "likeliest": "proved complete",
+    "best": "proved best",
+    "worst": "proved worst",
+    "pareto": "proved to be the Pareto-optimal ones",
+}
+_MISSING = {"best": "there may be a better equilibrium", "worst": "there may be a worse equilibrium"}
 
 
 def solve(model: Any, **options: Any) -> Results:
@@ -27,7 +37,8 @@ def solve(model: Any, **options: Any) -> Results:
         **options: Any of the following.
 
     Keyword Args:
-        find: `"one"`, which is pure where a quick try finds one.
+        find: `"one"`, which is pure where a quick try finds one; `"all"`; `"best"` or `"worst"`, by welfare or
+            by an Objective outside the players; `"pareto"`; or `"likeliest"`, all ranked by Harsanyi's theory.
         pure: True admits pure equilibria only.
         method: `"auto"`, or the name of a method.
         engine: `"auto"`, `"highs"`, `"scip"`, or the name of any installed Pyomo solver.
@@ -43,50 +54,104 @@ def solve(model: Any, **options: Any) -> Results:
     """
     settings = read_options(options)
     clock = Clock(settings.time_limit)
-    run, method, stopped = None, settings.method, ""
+    attempt = _Attempt(settings)
     with Progress(clock, settings.tee) as progress:
         try:
-            progress.step("Reading the model")
-            traits = Traits(compile_game(model, clock))
-            methods = route(traits, settings)
-            if settings.tee:
-                progress.step(traits.summary())
-            run = Run(traits, settings, clock, progress)
-            for candidate in methods:
-                method, run.has_successor = candidate.name, candidate is not methods[-1]
-                progress.step(f"{method}: started")
-                outcome = candidate.solve(run)
-                progress.step(f"{method}: {outcome.gap or 'finished'}")
-                if outcome.is_proved:
-                    break
+            attempt.run_methods(model, clock, progress)
         except (OutOfTimeError, KeyboardInterrupt) as stop:
-            stopped = "time" if isinstance(stop, OutOfTimeError) else "interrupt"
-            outcome = unproved(_STOPS[stopped])
-    results = _report(run, outcome, settings, method, stopped)
+            attempt.stop("time" if isinstance(stop, OutOfTimeError) else "interrupt")
+        results = attempt.report()
     if settings.load_solutions and results.equilibrium is not None:
         results.equilibrium.load()
     results.seconds = clock.elapsed
     return results
 
 
-def _report(run: Run | None, outcome: Outcome, options: Options, method: str, stopped: str) -> Results:
-    found = [] if run is None else run.found
-    gap = outcome.gap or next((certificate.doubt for certificate in found if certificate.doubt), "")
+class _Attempt:
+    """Tries the methods in turn, and words what the last one has shown."""
+
+    def __init__(self, options: Options) -> None:
+        self._options, self._method = options, options.method
+        self._run: Run | None = None
+        self._outcome, self._stopped = unproved(""), ""
+
+    def run_methods(self, model: Any, clock: Clock, progress: Progress) -> None:
+        progress.step("Reading the model")
+        traits = Traits(compile_game(model, clock))
+        methods = route(traits, self._options)
+        if self._options.tee:
+            progress.step(traits.summary())
+        self._run = run = Run(traits, self._options, clock, progress)
+        for method in methods:
+            progress.step(f"{method.name}: started")
+            run.start_afresh()
+            run.has_successor, earlier, self._method = method is not methods[-1], self._method, method.name
+            try:
+                self._outcome = method.solve(run)
+            except TooLargeError as error:
+                if method is methods[0]:
+                    raise GameError(_too_large(self._options, method.name, str(error))) from None
+                self._method = earlier
+                progress.step(f"{method.name}: {error}")
+                continue
+            progress.step(f"{method.name}: {self._outcome.gap or 'finished'}")
+            if self._outcome.is_proved or self._outcome.is_final:
+                return
+
+    def stop(self, cause: str) -> None:
+        self._stopped, self._outcome = cause, unproved(_STOPS[cause])
+
+    def report(self) -> Results:
+        run, outcome, options = self._run, self._outcome, self._options
+        selection, gap, continua = Selection({}), outcome.gap, outcome.continua
+        if run is not None:
+            gap = gap or run.flaw
+            if gap and (run.restore_earlier() or run.flaw):
+                continua = []
+            selection = select(run)
+            gap = gap or selection.gap or next((found.doubt for found in run.found if found.doubt), "")
+        chosen = selection.equilibria
+        groups = [[chosen[place] for place in chosen if place in group] for group in map(set, continua)]
+        groups = [group for group in groups if len(group) > 1]
+        if chosen and gap and options.find != "one":
+            gap += f"; {_MISSING.get(options.find, 'there may be other equilibria')}" * bool(self._stopped)
+        remarks = [f"{gap[:1].upper()}{gap[1:]}." * bool(gap), selection.remark, outcome.remark]
+        if groups:
+            ranks = {id(equilibrium): rank for rank, equilibrium in enumerate(chosen.values(), 1)}
+            spans = listing((f"{{{listing(ranks[id(member)] for member in group)}}}" for group in groups), 4)
+            remarks.append(f"A continuum of equilibria lies between the members of: {spans}.")
+        status, headline = _verdict(options, len(chosen), not gap)
+        return Results(
+            status,
+            list(chosen.values()),
+            headline=headline,
+            message=" ".join(filter(None, remarks)),
+            method=self._method,
+            seconds=0.0,
+            options={name: value for name, value in asdict(options).items() if name not in ("tee", "load_solutions")},
+            continua=groups,
+            ties=[[chosen[place] for place in group] for group in selection.ties],
+            stopped=self._stopped,
+        )
+
+
+def _verdict(options: Options, count: int, is_proved: bool) -> tuple[Status, str]:
     kind = "pure equilibrium" if options.pure else "equilibrium"
-    if found:
-        status = Status.unproven if gap else Status.solved
-        headline = f"{counted(len(found), kind, kind[:-2] + 'a')}, {'unproven' if gap else 'certified'}"
-    else:
-        status = Status.not_found if gap else Status.no_equilibrium
-        headline = f"No {kind} found" if gap else f"No {kind} exists, proved"
-    recorded = {name: value for name, value in asdict(options).items() if name not in ("tee", "load_solutions")}
-    return Results(
-        status,
-        [certificate.equilibrium() for certificate in found],
-        headline=headline,
-        message=f"{gap[:1].upper()}{gap[1:]}." if gap else "",
-        method=method,
-        seconds=0.0,
-        options=recorded,
-        stopped=stopped,
+    if not count:
+        return (
+            (Status.no_equilibrium, f"No {kind} exists, proved")
+            if is_proved
+            else (Status.not_found, f"No {kind} found")
+        )
+    found = counted(count, kind, kind[:-2] + "a")
+    return (
+        (Status.solved, f"{found}, {_PROOFS[options.find]}") if is_proved else (Status.unproven, f"{found}, unproven")
+    )
+
+
+def _too_large(options: Options, method: str, reason: str) -> str:
+    others = "find='one', or for pure=True with any find" if not options.pure else "method='no_regret_cuts'"
+    return (
+        f"This game is too large for {method} with find='{options.find}': {reason}.\n"
+        f"Ask for {others}. Or use method='esgm' with a time_limit, for a list that may be incomplete."
     )

@@ -21,13 +21,14 @@ import pyomo.core as pyo
 
 from pyomo_games.game.algebra import Floats
 from pyomo_games.game.clock import Clock
-from pyomo_games.game.game import Game
+from pyomo_games.game.game import Game, members
 from pyomo_games.game.indifference import sharpen
 from pyomo_games.game.profile import Profile
+from pyomo_games.game.separation import Separation
 from pyomo_games.game.tables import Tables
 from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
-from pyomo_games.replies.listing import list_strategies
+from pyomo_games.replies.listing import every_strategy
 from pyomo_games.transforms.apply import Changes
 
 MOST_STRATEGIES = 5_000
@@ -68,6 +69,25 @@ def expectation(table: Floats, mixes: Sequence[Sequence[Any]]) -> Any:
     return sum(terms)
 
 
+def expected_criterion(block: Any, tables: Tables) -> Any:
+    """The game's criterion, or else welfare, in the variables that `formulate` wrote on the block."""
+    game = tables.traits.game
+    mixes = [[block.probability[p, s] for s in range(size)] for p, size in enumerate(tables.sizes)]
+    if game.criterion is not None:
+        criterion = Separation(game, game.criterion)
+        return sum(
+            expectation(criterion.table(m, tables.points), [mixes[p] for p in members(m)]) for m in criterion.masks
+        )
+    # In equilibrium a player earns its best, which keeps the welfare of two players linear.
+    terms = []
+    for p, parts in enumerate(tables.parts):
+        terms.append(tables.spread(p) * block.best[p])
+        for players, table in parts.items():
+            rest = table.min(axis=players.index(p)) if p in players else table
+            terms.append(expectation(rest, [mixes[q] for q in players if q != p]))
+    return sum(terms)
+
+
 def transform(game: Game, block: Any, sample: Any = None) -> Changes:
     """Replace the players' problems by the model of their strategies: all of them, or those in `sample`.
 
@@ -82,7 +102,12 @@ def transform(game: Game, block: Any, sample: Any = None) -> Changes:
             "Move it into one player, over that player's variables."
         )
     given = _read_sample(traits, sample)
-    tables = Tables(traits, [given[p] if p in given else _every_strategy(traits, p) for p in range(len(game.players))])
+    remedy = "Pass some as sample=, or solve the game with method='sgm'."
+    points = [
+        given[p] if p in given else every_strategy(traits, p, MOST_STRATEGIES, Clock(), remedy)
+        for p in range(len(game.players))
+    ]
+    tables = Tables(traits, points)
     if tables.payoff_count > MOST_PAYOFFS:
         raise GameError(
             f"games.mip_nash would write {tables.payoff_count:.3g} payoffs; the limit is {MOST_PAYOFFS:,}.\n"
@@ -103,19 +128,6 @@ def read_profile(game: Game, block: Any, notes: dict[str, Any]) -> Profile:
     if any(value is None for mix in values for value in mix) or any(abs(sum(mix) - 1) > 1e-3 for mix in values):
         raise GameError("The model holds no solution. Solve it, and load the solution, before read_back.")
     return tables.profile(sharpen(tables, [np.array(mix) for mix in values]))
-
-
-def _every_strategy(traits: Traits, player: int) -> Floats:
-    points = list_strategies(traits.regions[player], MOST_STRATEGIES, Clock())
-    name = traits.game.players[player].name
-    if points is None:
-        raise GameError(
-            f"The strategies of '{name}' cannot be listed: that needs bounded integer variables and at most "
-            f"{MOST_STRATEGIES:,} strategies.\nPass some as sample=, or solve the game with method='sgm'."
-        )
-    if not len(points):
-        raise GameError(f"Player '{name}' is infeasible. Relax a constraint or a bound, or check the data.")
-    return points
 
 
 def _read_sample(traits: Traits, sample: Any) -> dict[int, Floats]:

@@ -3,17 +3,13 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyomo.core as pyo
 
 from pyomo_games.game.algebra import Floats
-from pyomo_games.game.compile import compile_problem
-from pyomo_games.game.game import columns_of
-from pyomo_games.game.indifference import sharpen
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.tables import Tables
 from pyomo_games.methods.finite.lemke import pivot_to_equilibrium
+from pyomo_games.methods.finite.master import NashMaster
 from pyomo_games.methods.run import Run
-from pyomo_games.transforms.mip_nash import formulate
 
 
 class Sample:
@@ -24,9 +20,7 @@ class Sample:
         self._strategies: list[dict[bytes, Floats]] = [{} for _ in run.game.players]
         self._weights = [np.ones(1) for _ in run.game.players]
         for profile in profiles:
-            for player, strategy in enumerate(profile.strategies):
-                for x in strategy.points:
-                    self.add(player, x)
+            self.extend([strategy.points for strategy in profile.strategies])
 
     def add(self, player: int, x: Floats) -> bool:
         """Add a strategy. Gives whether it is new."""
@@ -34,6 +28,20 @@ class Sample:
         is_new = key not in self._strategies[player]
         self._strategies[player][key] = x
         return is_new
+
+    def extend(self, points: Sequence[Floats]) -> None:
+        """Add a list of strategies for each player."""
+        for player, rows in enumerate(points):
+            for x in rows:
+                self.add(player, x)
+
+    def of(self, player: int) -> list[Floats]:
+        """One player's strategies."""
+        return list(self._strategies[player].values())
+
+    def holds(self, points: Sequence[Floats]) -> bool:
+        """Whether all of these lists are in the sample."""
+        return all((x + 0.0).tobytes() in own for own, rows in zip(self._strategies, points, strict=True) for x in rows)
 
     def tables(self) -> Tables:
         """The sampled game."""
@@ -46,17 +54,8 @@ class Sample:
             prior = [np.pad(mix, (0, size - len(mix))) for mix, size in zip(self._weights, tables.sizes, strict=True)]
             self._weights = pivot_to_equilibrium(tables, prior, run.random, run.clock)
             return tables.profile(self._weights)
-        model = pyo.ConcreteModel()
-        formulate(model, tables)
-        problem, variables = compile_problem(model)
-        x = run.maximize(problem, "the sampled game").x
-        if x is None:
-            return None
-        columns = columns_of(variables)
-        weights = [
-            x[[columns[id(model.probability[p, s])] for s in range(size)]] for p, size in enumerate(tables.sizes)
-        ]
-        return tables.profile(sharpen(tables, weights))
+        master = NashMaster(run, tables)
+        return None if master.solve().x is None else tables.profile(master.weights())
 
     def __str__(self) -> str:
         return " x ".join(str(len(points)) for points in self._strategies[:6])

@@ -12,20 +12,23 @@ from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.replier import NoBestReplyError
 
 
-def alone(run: Run) -> Profile:
-    """Each player's best reply when all its rivals' variables are 0.
+def reply_when_alone(run: Run, player: int) -> Floats | None:
+    """A player's best reply when all its rivals' variables are 0, if it has one: that point need not be feasible."""
+    replier = run.referee.repliers[player]
+    try:
+        return replier.maximize(replier.problem(run.nobody)).x
+    except NoBestReplyError:
+        return None
 
-    That point need not be feasible, so a player who has no best reply to it starts from any strategy.
-    """
-    nobody = Profile.pure(run.game, np.zeros(run.game.box.size))
+
+def alone(run: Run) -> Profile:
+    """Each player's best reply when it is alone, or any strategy if it has none."""
     parts = []
-    for member, replier in zip(run.game.players, run.referee.repliers, strict=True):
-        try:
-            solution = replier.maximize(replier.problem(nobody))
-        except NoBestReplyError:
-            solution = None
-        if solution is None or solution.x is None:
-            solution = replier.inner_strategy()
+    for player, member in enumerate(run.game.players):
+        if (reply := reply_when_alone(run, player)) is not None:
+            parts.append(reply)
+            continue
+        solution = run.referee.repliers[player].inner_strategy()
         if solution.x is None:
             raise GameError(
                 f"No strategy was found for player '{member.name}': {solution.reason}.\n"

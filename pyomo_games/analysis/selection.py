@@ -1,0 +1,69 @@
+"""Pick and order the certified equilibria, as `find` asks."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from pyomo_games.analysis.harsanyi import likelihoods
+from pyomo_games.game.clock import Clock, OutOfTimeError
+from pyomo_games.game.equilibrium import Equilibrium
+from pyomo_games.methods.run import Run
+from pyomo_games.modeling.errors import listing
+
+# After the time limit, ranking what was found may take this many seconds more.
+_GRACE = 1.0
+
+
+@dataclass
+class Selection:
+    """The equilibria to return, by their place among those found and in their order."""
+
+    equilibria: dict[int, Equilibrium]
+    ties: list[list[int]] = field(default_factory=list)
+    remark: str = ""
+    gap: str = ""
+
+
+def select(run: Run) -> Selection:
+    """The answer first. Lists are ordered by welfare, unless they are ranked by likelihood."""
+    found, find = run.found, run.options.find
+    if not found:
+        return Selection({})
+    if find in ("one", "best", "worst"):
+        place = 0 if find == "one" else int(np.argmax([run.score(certificate.profile) for certificate in found]))
+        return Selection({place: found[place].equilibrium()})
+    utilities = np.array([[check.utility for check in certificate.checks] for certificate in found])
+    order = np.argsort(-utilities.sum(axis=1), kind="stable").tolist()
+    if find == "pareto":
+        tie = 1e-10 * np.ptp(utilities, axis=0) + 1e-13 * np.abs(utilities).max(axis=0)
+        front: list[int] = []
+        for place in order:
+            lead = utilities[front] - utilities[place]
+            if not np.any((lead >= -tie).all(axis=1) & (lead > tie).any(axis=1)):
+                front.append(place)
+        order = front
+    selection = Selection({place: found[place].equilibrium() for place in order})
+    return _by_likelihood(run, selection) if find == "likeliest" else selection
+
+
+def _by_likelihood(run: Run, selection: Selection) -> Selection:
+    places = list(selection.equilibria)
+    limit = run.options.time_limit
+    clock = Clock(None if limit is None else max(limit - run.clock.elapsed, _GRACE))
+    try:
+        ranking = likelihoods(
+            run.traits, [run.found[p].profile for p in places], np.random.default_rng(run.options.seed), clock
+        )
+    except (OutOfTimeError, KeyboardInterrupt):
+        return Selection(selection.equilibria, gap="the solve was stopped before the equilibria were ranked")
+    for equilibrium, probability, error in zip(
+        selection.equilibria.values(), ranking.probabilities, ranking.errors, strict=True
+    ):
+        equilibrium.probability, equilibrium.probability_error = float(probability), float(error)
+    ranks = [[places[index] for index in group] for group in ranking.ranks]
+    remark = ""
+    if len(ranks[0]) > 1:
+        within = ", within the sampling error" if ranking.errors.any() else ""
+        remark = f"Equilibria {listing(range(1, len(ranks[0]) + 1))} are tied for likeliest{within}."
+    ordered = {place: selection.equilibria[place] for group in ranks for place in group}
+    return Selection(ordered, [group for group in ranks if len(group) > 1], remark)

@@ -1,0 +1,150 @@
+"""Branch and cut in SCIP, with constraints that are generated as the search meets them."""
+
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
+
+from pyomo_games.engines.optimizer import rescaled, rescaled_row, scale_of
+from pyomo_games.engines.scip import ScipModel
+from pyomo_games.game.algebra import Floats
+from pyomo_games.game.clock import Clock
+from pyomo_games.game.problem import Problem, Row
+
+_PARAMETERS = {
+    # Symmetry and components are judged from the rows so far, and would cut off what later rows need.
+    "misc/usesymmetry": 0,
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "branching/relpscost/maxreliable": 1.0,
+    "numerics/feastol": 1e-6,
+}
+
+
+class Generator(Protocol):
+    """The source of the constraints."""
+
+    def enforce(self, x: Floats) -> list[Row]:
+        """Linear rows that cut off an integer point, or none if it is acceptable."""
+
+    def separate(self, relaxed: Floats) -> list[Row]:
+        """Valid linear rows that a fractional point violates."""
+
+    def suggest(self, relaxed: Callable[[], Floats]) -> Floats | None:
+        """An acceptable point, perhaps found from the fractional one that `relaxed` gives."""
+
+
+def maximize_lazily(problem: Problem, generator: Generator, clock: Clock) -> str:
+    """Search until the best acceptable point has been shown to `generator`. Gives why not, or nothing.
+
+    An exception in `generator` ends the search and is raised.
+    """
+    region = problem.region
+    scip = ScipModel(rescaled(region), problem.tape)
+    objective = problem.objective - problem.objective.constant
+    scip.maximize(objective * scale_of(objective))
+    model = scip.model
+    model.setPresolve(SCIP_PARAMSETTING.FAST)
+    model.setHeuristics(SCIP_PARAMSETTING.OFF)
+    if not region.nonlinear:
+        model.setSeparating(SCIP_PARAMSETTING.OFF)
+    model.setParams(_PARAMETERS)
+    handler = _Handler(scip, problem, generator)
+    model.includeConshdlr(
+        handler, "lazy", "generated rows", sepapriority=1, enfopriority=-5_000_000, chckpriority=-5_000_000, sepafreq=1
+    )
+    model.addPyCons(model.createCons(handler, "lazy"))
+    model.includeHeur(
+        _Suggestions(handler), "suggested", "suggested points", "S", timingmask=SCIP_HEURTIMING.AFTERLPNODE
+    )
+    try:
+        status = scip.run(clock, release_python=False)
+    except KeyboardInterrupt:
+        if handler.error is None:
+            raise
+    finally:
+        model.free()
+    if handler.error is not None:
+        raise handler.error
+    return "" if status in ("optimal", "infeasible") else f"SCIP ended with '{status}'"
+
+
+class _Handler(pyscipopt.Conshdlr):
+    def __init__(self, scip: ScipModel, problem: Problem, generator: Generator) -> None:
+        self.scip, self._region, self.generator = scip, problem.region, generator
+        self.error: BaseException | None = None
+
+    def guarded(self, step: Callable[[], Any], fallback: Any) -> dict[str, Any]:
+        """SCIP cannot pass an exception on, so it is kept and the search is stopped."""
+        if self.error is None:
+            try:
+                return {"result": step()}
+            except BaseException as error:
+                self.error = error
+        self.model.interruptSolve()
+        return {"result": fallback}
+
+    def _add(self, rows: list[Row], removable: bool) -> None:
+        for row in rows:
+            self.scip.add_row(
+                rescaled_row(self._region.tape, row),
+                removable=removable,
+                dynamic=removable,
+                check=not removable,
+                enforce=not removable,
+            )
+
+    def _rows(self, solution: Any) -> list[Row]:
+        return self.generator.enforce(np.round(self.scip.values(solution)) + 0.0)
+
+    def _enforce(self) -> Any:
+        rows = self._rows(None)
+        self._add(rows, removable=False)
+        return SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.FEASIBLE
+
+    def _separate(self) -> Any:
+        rows = self.generator.separate(self.scip.values(None))
+        self._add(rows, removable=True)
+        return SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.DIDNOTFIND
+
+    def conscheck(self, constraints: Any, solution: Any, *flags: Any) -> dict[str, Any]:
+        return self.guarded(
+            lambda: SCIP_RESULT.INFEASIBLE if self._rows(solution) else SCIP_RESULT.FEASIBLE, SCIP_RESULT.INFEASIBLE
+        )
+
+    def consenfolp(self, *arguments: Any) -> dict[str, Any]:
+        return self.guarded(self._enforce, SCIP_RESULT.CUTOFF)
+
+    def consenfops(self, *arguments: Any) -> dict[str, Any]:
+        return self.guarded(self._enforce, SCIP_RESULT.CUTOFF)
+
+    def conssepalp(self, *arguments: Any) -> dict[str, Any]:
+        return self.guarded(self._separate, SCIP_RESULT.DIDNOTRUN)
+
+    def conslock(self, constraint: Any, kind: Any, down: int, up: int) -> None:
+        # Without locks in both directions, presolve fixes variables that rows to come depend on.
+        for variable in self.scip.variables:
+            transformed = variable if constraint.isOriginal() else self.model.getTransformedVar(variable)
+            self.model.addVarLocksType(transformed, kind, down + up, down + up)
+
+
+class _Suggestions(pyscipopt.Heur):
+    def __init__(self, handler: _Handler) -> None:
+        self._handler = handler
+
+    def heurexec(self, *arguments: Any) -> dict[str, Any]:
+        return self._handler.guarded(self._suggest, SCIP_RESULT.DIDNOTRUN)
+
+    def _suggest(self) -> Any:
+        scip = self._handler.scip
+        x = self._handler.generator.suggest(lambda: scip.values(None))
+        if x is None:
+            return SCIP_RESULT.DIDNOTFIND
+        solution = self.model.createOrigSol(self)
+        for variable, value in zip(scip.variables, x.tolist(), strict=True):
+            self.model.setSolVal(solution, variable, value)
+        return SCIP_RESULT.FOUNDSOL if self.model.trySol(solution, printreason=False) else SCIP_RESULT.DIDNOTFIND

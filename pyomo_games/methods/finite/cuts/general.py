@@ -1,0 +1,62 @@
+"""The master problem of any game: all players' decisions at once, with products made linear where they can be."""
+
+import math
+from collections.abc import Iterable
+
+from pyomo_games.game.algebra import Floats, Form
+from pyomo_games.game.problem import Row
+from pyomo_games.methods.finite.cuts.lifting import Lifting
+from pyomo_games.methods.run import Run
+
+
+class GeneralMaster:
+    """`region` starts with the game's variables. `is_linear` says whether the goal and all cuts are linear in it."""
+
+    def __init__(self, run: Run, spare: int = 0) -> None:
+        self.game = game = run.game
+        tape, involves = game.tape, game.owners.involves
+        self._own, forms = [], [run.goal]
+        for p, member in enumerate(game.players):
+            flat = tape.expand(member.utility)
+            self._own.append(Form({m: c for m, c in flat.terms.items() if any(involves(s, p) for s in m)}))
+            rivals = Form({tuple(s for s in m if not involves(s, p)): 1.0 for m in self._own[p].terms})
+            forms += [flat if spare else self._own[p], rivals]
+        self.lifting = Lifting(game.joint_region, tape, forms, with_bits=run.is_finite, spare=spare)
+        self.region = self.lifting.region
+        self.is_linear = all(self.region.tape.degree(self.form(form)) <= 1 for form in forms)
+
+    def form(self, form: Form) -> Form:
+        """A form of the game in the master's variables."""
+        return self.lifting.form(form)
+
+    def lift(self, x: Floats) -> Floats:
+        """The master's point for the game's variables."""
+        return self.lifting.lift(x)
+
+    def distance(self, x: Floats, columns: Iterable[int]) -> Form:
+        """The number of bits in which some variables differ from `x`."""
+        return self.lifting.distance(x, columns)
+
+    def no_regret(self, player: int, reply: Floats) -> Row:
+        """The player earns at least what `reply` would against the same rivals. Every equilibrium satisfies it."""
+        member, tape = self.game.players[player], self.game.tape.copy()
+
+        def deviating(column: int) -> Form:
+            return (
+                Form.number(reply[column - member.start])
+                if member.start <= column < member.stop
+                else Form.symbol(column)
+            )
+
+        lead = self.lifting.form(self._own[player] - tape.transfer(self._own[player], self.game.tape, deviating), tape)
+        return at_least_zero(lead)
+
+    def separate(self, relaxed: Floats) -> list[Row]:
+        """Cuts against a point of the relaxation. Without more structure there are none."""
+        return []
+
+
+def at_least_zero(form: Form) -> Row:
+    """The row `form >= 0`, with room for rounding unless its coefficients are whole."""
+    values = form.terms.values()
+    return Row(form, -1e-11 * sum(map(abs, values)) if any(value % 1 for value in values) else 0.0, math.inf)

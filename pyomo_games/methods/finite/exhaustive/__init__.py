@@ -1,0 +1,1 @@
+"""Every equilibrium of a game whose strategies are listed."""

@@ -1,0 +1,19 @@
+"""What an exhaustive search of listed strategies gives."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from pyomo_games.game.algebra import Floats
+
+#: Receives each equilibrium as it is found, as a list of probabilities for each player.
+Sink = Callable[[list[Floats]], None]
+MOST_EQUILIBRIA = 50_000
+
+
+@dataclass(frozen=True)
+class Answer:
+    """`gap` says why the list may be incomplete. `continua` number the equilibria in the order of their finding."""
+
+    gap: str = ""
+    continua: list[list[int]] = field(default_factory=list)
+    is_exact: bool = True

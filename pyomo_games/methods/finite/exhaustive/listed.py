@@ -1,0 +1,67 @@
+"""All equilibria of listed strategies, by whichever exact search fits the game."""
+
+import numpy as np
+
+from pyomo_games.game.algebra import Floats, Ints
+from pyomo_games.game.tables import MOST_PAYOFFS, Tables
+from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA, Answer, Sink
+from pyomo_games.methods.finite.exhaustive.pairwise import pairwise_equilibria
+from pyomo_games.methods.finite.exhaustive.polynomial import polynomial_equilibria
+from pyomo_games.methods.finite.exhaustive.two_players import two_player_equilibria
+from pyomo_games.methods.run import Outcome, Run, TooLargeError
+
+
+class _EnoughError(Exception):
+    """One equilibrium was asked for, and it is found."""
+
+
+def listed_equilibria(run: Run, points: list[Floats], sink: Sink) -> Answer:
+    """Hand every equilibrium of the kind asked for, of the game cut down to these lists, to `sink`."""
+    if run.options.pure:
+        cells = pure_cells(Tables(run.traits, points))
+        for cell in cells[:MOST_EQUILIBRIA]:
+            sink([(np.arange(len(rows)) == s) * 1.0 for rows, s in zip(points, cell, strict=True)])
+        return Answer(f"the list stops at the limit of {MOST_EQUILIBRIA:,} equilibria" * (len(cells) > MOST_EQUILIBRIA))
+    if len(points) == 2:
+        return two_player_equilibria(run, points, sink)
+    return (pairwise_equilibria if run.traits.is_pairwise else polynomial_equilibria)(run, points, sink)
+
+
+def pure_cells(tables: Tables) -> Ints:
+    """The cells at which no player gains by another listed strategy."""
+    cells = np.prod(tables.sizes, dtype=float)
+    if cells > MOST_PAYOFFS:
+        raise TooLargeError(f"its table would have {cells:.3g} cells, and the limit is {MOST_PAYOFFS:,}")
+    content = np.ones(tables.sizes, dtype=bool)
+    for player in range(len(tables.sizes)):
+        utility = tables.dense(player, own_only=True)
+        content &= utility >= utility.max(axis=player, keepdims=True) - 1e-13 * np.abs(utility).max(
+            axis=player, keepdims=True
+        )
+    return np.argwhere(content)
+
+
+def collect_listed(run: Run, points: list[Floats], is_closed: bool = True) -> Outcome:
+    """Certify the equilibria of lists that hold every best reply to every equilibrium. They are then all.
+
+    Unless the lists are closed under best replies, some of their equilibria are none of the game.
+    """
+    tables, places = Tables(run.traits, points), list[int | None]()
+
+    def sink(weights: list[Floats]) -> None:
+        profile = tables.profile(weights, least=0.0)
+        kept = (is_closed or run.referee.is_at_rest(profile)) and run.collect(profile)
+        places.append(len(run.found) - 1 if kept else None)
+        if run.options.find == "one" and run.found:
+            raise _EnoughError
+
+    try:
+        answer = listed_equilibria(run, points, sink)
+    except _EnoughError:
+        return Outcome(True)
+    gap = answer.gap
+    continua = [[place for number in group if (place := places[number]) is not None] for group in answer.continua]
+    if continua and len(points) > 2 and run.options.find in ("best", "worst", "pareto"):
+        gap = gap or "the answer may lie inside a continuum of equilibria"
+    remark = "" if answer.is_exact else "Payoffs are not simple fractions, so ties were judged at 12 digits."
+    return Outcome(not gap, gap, continua, remark, is_final=len(points) == 2)

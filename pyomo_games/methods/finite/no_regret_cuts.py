@@ -1,0 +1,197 @@
+"""`no_regret_cuts`: pure equilibria by optimising over all profiles and cutting off regret.
+
+The scheme is that of Dragotto and Scatamacchia (2023).
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pyomo_games.engines.base import Ending
+from pyomo_games.engines.optimizer import Optimizer, scale_of
+from pyomo_games.game.algebra import Floats, Form, Point
+from pyomo_games.game.problem import Problem, Row
+from pyomo_games.game.profile import Profile
+from pyomo_games.game.tables import Tables
+from pyomo_games.game.traits import Traits
+from pyomo_games.methods.finite.best_response import descend, settle
+from pyomo_games.methods.finite.cuts.general import GeneralMaster
+from pyomo_games.methods.finite.cuts.item_states import ItemMaster
+from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA
+from pyomo_games.methods.finite.exhaustive.listed import pure_cells
+from pyomo_games.methods.finite.refusals import unless_finite
+from pyomo_games.methods.finite.starts import alone
+from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
+from pyomo_games.replies.listing import list_strategies
+
+# A table up to this size is scanned faster than a master problem is solved.
+_SMALL_TABLE = 2_000_000
+_MOST_ROUNDS_IF_INFINITE = 200
+_NODES_BETWEEN_DYNAMICS = 12
+
+
+class _DoneError(Exception):
+    """The search need not go on. The message, if any, says what is then missing."""
+
+
+def no_regret_cuts(run: Run) -> Outcome:
+    """Maximise the criterion over all players' decisions, less those at which somebody has regret.
+
+    Every cut says that a player earns no less than by some deviation, which each pure equilibrium
+    satisfies. So an optimum without regret is the best one, and an infeasible master proves that there
+    is none. To list all, each one found is cut off too.
+    """
+    start = alone(run)
+    if (tables := _small_tables(run)) is not None:
+        return _scan(run, tables)
+    search = _Search(run)
+    try:
+        search.follow_replies(start)
+        if search.master.is_linear and run.is_finite and run.options.engine in ("auto", "scip"):
+            from pyomo_games.engines.lazy import maximize_lazily
+
+            gap = maximize_lazily(search.problem, search, run.clock)
+        else:
+            gap = search.solve_repeatedly()
+    except _DoneError as done:
+        gap = str(done)
+    return unproved(gap) if gap else PROVED
+
+
+def _small_tables(run: Run) -> Tables | None:
+    if run.options.engine != "auto" or not run.is_finite:
+        return None
+    points, cells = [], 1
+    for region in run.traits.regions:
+        if (listed := list_strategies(region, min(_SMALL_TABLE // cells, 100_000), run.clock)) is None:
+            return None
+        points.append(listed)
+        cells *= len(listed)
+    return Tables(run.traits, points)
+
+
+def _scan(run: Run, tables: Tables) -> Outcome:
+    cells = pure_cells(tables)
+    if len(cells) > MOST_EQUILIBRIA and run.wants_list:
+        cells = cells[: MOST_EQUILIBRIA + 1]
+    if not run.wants_list and len(cells):
+        cells = cells[[tables.of_form(run.goal)[tuple(cells.T)].argmax()]]
+    for cell in cells[:MOST_EQUILIBRIA]:
+        run.collect(
+            Profile.pure(run.game, np.concatenate([rows[s] for rows, s in zip(tables.points, cell, strict=True)]))
+        )
+    return unproved(_LIMIT) if len(cells) > MOST_EQUILIBRIA else PROVED
+
+
+_LIMIT = f"the list stops at the limit of {MOST_EQUILIBRIA:,} equilibria"
+
+
+class _Search:
+    """Judges the master's points, for SCIP's branch and cut or for a loop of solves."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._size = run, run.game.box.size
+        self.master = ItemMaster.recognise(run) or GeneralMaster(run)
+        self.problem = Problem(self.master.region, self.master.region.tape, self.master.form(run.goal))
+        self.separate = self.master.separate
+        self._known: set[bytes] = set()
+        self._best, self._nodes = -math.inf, 0
+        self._pending: Floats | None = None
+
+    def _record(self, profile: Profile) -> None:
+        run, key = self._run, profile.mean.tobytes()
+        score = 0.0 if run.wants_list else run.score(profile)
+        if key not in self._known and (run.wants_list or score > self._best):
+            self._known.add(key)
+            if len(self._known) > MOST_EQUILIBRIA:
+                raise _DoneError(_LIMIT)
+            if run.collect(profile) and not run.wants_list:
+                self._best, self._pending = score, profile.mean
+                if run.options.find == "one":
+                    raise _DoneError
+
+    def follow_replies(self, profile: Profile) -> None:
+        """Look for an equilibrium by best replies, which need not start from a feasible point."""
+        run = self._run
+        for p in run.random.permutation(len(run.game.players)).tolist():
+            if (reply := run.referee.check(profile, p).reply) is None:
+                return
+            profile = profile.replacing(p, reply)
+        profile, trouble = descend(run, profile, rounds=5)
+        if not trouble:
+            self._record(profile)
+
+    def suggest(self, relaxed: Callable[[], Floats]) -> Floats | None:
+        """Now and then, follow best replies from a random rounding of the relaxation."""
+        run = self._run
+        self._nodes += 1
+        if not run.wants_list and (
+            self._nodes < 10 or self._nodes % (_NODES_BETWEEN_DYNAMICS + self._nodes // 50) == 0
+        ):
+            x = np.floor(relaxed()[: self._size] + run.random.uniform(0.01, 0.99, self._size))
+            self.follow_replies(Profile.pure(run.game, x))
+        run.note(f"no_regret_cuts: {self._nodes:,} nodes, {len(run.found)} equilibria")
+        found, self._pending = self._pending, None
+        return None if found is None else self.master.lift(found)
+
+    def enforce(self, point: Floats) -> list[Row]:
+        """The cuts against an integer point of the master; none if it is an equilibrium that may stay."""
+        run, x = self._run, point[: self._size]
+        profile = Profile.pure(run.game, x)
+        rows = []
+        if not run.referee.violations(profile):
+            checks = [run.referee.check(profile, p) for p in range(len(run.game.players))]
+            rows = [
+                self.master.no_regret(p, c.reply)
+                for p, c in enumerate(checks)
+                if c.wants_to_move and c.reply is not None
+            ]
+            if not rows:
+                self._record(profile)
+                if not run.wants_list:
+                    return []
+        at = Point(self.master.region.tape, point)
+        # A cut that is missed by less than a solver's tolerance would not move it on.
+        if run.is_finite and not any(
+            at.value(row.form) < -1e-4 * (at.magnitude(row.form) + 1 / scale_of(row.form)) for row in rows
+        ):
+            rows.append(Row(self.master.distance(x, range(self._size)), 1.0, math.inf))
+        return rows + self.separate(point)
+
+    def solve_repeatedly(self) -> str:
+        """Add cuts between solves, for engines without callbacks and for nonlinear cuts. Gives what is missing."""
+        run, region, rounds = self._run, self.master.region, 0
+        objective = Form() if run.wants_list else self.problem.objective
+        while run.is_finite or rounds < _MOST_ROUNDS_IF_INFINITE:
+            rounds += 1
+            run.note(f"no_regret_cuts: round {rounds}, {len(run.found)} equilibria")
+            optimizer = Optimizer(region, run.options.engine, "the master problem of no_regret_cuts")
+            solution = optimizer.maximize(Problem(region, region.tape, objective), run.clock)
+            if solution.ending is Ending.INFEASIBLE:
+                return "" if run.wants_list or not run.found else "the master problem lost an equilibrium to rounding"
+            if solution.x is None:
+                return f"the master problem could not be solved: {solution.reason or 'it is unbounded'}"
+            if not run.is_finite:
+                rested = settle(run, Profile.pure(run.game, solution.x[: self._size]))
+                if run.referee.is_at_rest(rested):
+                    self._record(rested)
+            if solution.bound <= self._best + (1e-12 if run.is_finite else run.options.tolerance) * abs(self._best):
+                return ""
+            if not (rows := self.enforce(solution.x)):
+                return "" if solution.is_optimal else solution.reason
+            if not all(math.isfinite(sum(row.form.terms.values())) for row in rows):
+                return "a payoff is undefined at a deviation, so the cut cannot be written"
+            region = region.with_rows(rows)
+        return f"the cuts did not close in {rounds} rounds"
+
+
+def _refusal(traits: Traits, options: Options) -> str | None:
+    if not options.pure:
+        return "it finds pure equilibria only, so it needs pure=True"
+    return None if options.find in ("one", "best", "worst") else unless_finite(traits)
+
+
+METHOD = Method(
+    "no_regret_cuts", no_regret_cuts, _refusal, "cuts on one master problem prove what is pure and what is best"
+)

@@ -1,0 +1,1 @@
+"""Sound reduction: short lists that hold every best reply to every equilibrium."""
