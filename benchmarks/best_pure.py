@@ -43,7 +43,7 @@ def main():
             if was_open == "1" or seconds > LIMIT / 3:
                 known = row["best_eq_welfare"] or row["pure_eq_exists"]
                 print(f"{row['file']}: {results.status}, {welfare} (published {known}), {seconds:.1f} s", flush=True)
-    print(f"closed {closed['0']} of {len(times)} in {LIMIT} s each (published: {published}), {wrong} wrong, {spread(times)}")
+    print(f"closed {closed['0']} of {len(times)} in {LIMIT} s (published: {published}), {wrong} wrong, {spread(times)}")
     print(f"closed {closed['1']} of the open games")
 
 

@@ -21,9 +21,11 @@ def main():
             wrong += not is_right
             times.append(seconds)
             if not row["extreme"] or not is_right or results.status != "solved":
-                verdict = "" if is_right else " WRONG"
-                print(f"{row['file']}: {len(results.equilibria)}, {results.status}, {seconds:.2f} s{verdict}", flush=True)
-    print(f"{len(times)} games, {wrong} wrong, {spread(times)}")
+                verdict = "" if is_right else f"; the file says {row['extreme']}"
+                print(
+                    f"{row['file']}: {len(results.equilibria)}, {results.status}, {seconds:.2f} s{verdict}", flush=True
+                )
+    print(f"{len(times)} games, {wrong} differ, {spread(times)}")
 
 
 if __name__ == "__main__":

@@ -1,9 +1,10 @@
 """Answers by exhaustion, from Pyomo's own evaluation of the model and nothing of the library's."""
 
-from itertools import product
+from itertools import combinations, product
 
 import numpy as np
 import pyomo.environ as pyo
+from scipy.optimize import nnls
 
 
 class Table:
@@ -66,3 +67,50 @@ class Table:
     def cell(self, equilibrium):
         assert equilibrium.is_pure
         return tuple(int(mix.argmax()) for mix in self.weights(equilibrium))
+
+
+def extreme_equilibria(first, second):
+    """The extreme equilibria of two tables, from every basis of both best-reply polytopes."""
+
+    def vertices(table):
+        """Mixtures of the columns, with the rows that are best against each."""
+        rows, columns = table.shape
+        limits = np.vstack([table - table.min() + 1, -np.eye(columns)])
+        sides, found = np.append(np.ones(rows), np.zeros(columns)), {}
+        for basis in map(list, combinations(range(rows + columns), columns)):
+            if abs(np.linalg.det(limits[basis])) > 1e-9:
+                y = np.linalg.solve(limits[basis], sides[basis])
+                if y.sum() > 1e-9 and np.all(limits @ y <= sides + 1e-10):
+                    found[rounded(y / y.sum())] = limits[:rows] @ y > 1 - 1e-10
+        return found.items()
+
+    return {
+        (x, y)
+        for (x, columns), (y, rows) in product(vertices(np.array(second).T), vertices(np.array(first)))
+        if rows[np.array(x) > 0].all() and columns[np.array(y) > 0].all()
+    }
+
+
+def rounded(values):
+    return tuple((np.round(np.array(values, dtype=float) + 1e-11, 7) + 0.0).tolist())
+
+
+def extreme_expectations(table):
+    """The extreme equilibria of a bilinear game in expected variables, and its pure ones.
+
+    They are those expectations of extreme mixtures that do not lie between others with the same partner.
+    """
+    points = [np.array(strategies, dtype=float) for strategies in table.strategies]
+    pairs = [
+        [np.append(np.array(pair[p]) @ points[p], 1) for p in (0, 1)] for pair in extreme_equilibria(*table.utilities)
+    ]
+
+    def is_corner(pair, p):
+        same = [[np.allclose(a, b, atol=1e-5) for a, b in zip(pair, other, strict=True)] for other in pairs]
+        others = [other[p] for other, flags in zip(pairs, same, strict=True) if flags[1 - p] and not flags[p]]
+        return not others or nnls(np.transpose(others), pair[p])[1] > 1e-5
+
+    pure = {tuple(rounded(points[p][cell[p]]) for p in (0, 1)) for cell in table.pure_equilibria()}
+    return pure | {
+        (rounded(pair[0][:-1]), rounded(pair[1][:-1])) for pair in pairs if is_corner(pair, 0) and is_corner(pair, 1)
+    }

@@ -5,9 +5,9 @@ from typing import Any, Protocol
 
 import numpy as np
 import pyscipopt
-from pyscipopt import SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT
+from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_RESULT
 
-from pyomo_games.engines.optimizer import rescaled, rescaled_row, scale_of
+from pyomo_games.engines.scaling import rescaled, rescaled_row, scale_of
 from pyomo_games.engines.scip import ScipModel
 from pyomo_games.game.algebra import Floats
 from pyomo_games.game.clock import Clock
@@ -21,6 +21,11 @@ _PARAMETERS = {
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
     "branching/relpscost/maxreliable": 1.0,
+    "timing/statistictiming": False,
+    "constraints/knapsack/sepafreq": 5,
+    "constraints/knapsack/maxroundsroot": 20,
+    "lp/presolving": False,
+    "lp/scaling": 0,
     "numerics/feastol": 1e-6,
 }
 
@@ -76,6 +81,7 @@ def maximize_lazily(problem: Problem, generator: Generator, clock: Clock) -> str
 class _Handler(pyscipopt.Conshdlr):
     def __init__(self, scip: ScipModel, problem: Problem, generator: Generator) -> None:
         self.scip, self._region, self.generator = scip, problem.region, generator
+        self._transformed: list[Any] = []
         self.error: BaseException | None = None
 
     def guarded(self, step: Callable[[], Any], fallback: Any) -> dict[str, Any]:
@@ -88,15 +94,15 @@ class _Handler(pyscipopt.Conshdlr):
         self.model.interruptSolve()
         return {"result": fallback}
 
+    def relaxed(self) -> Floats:
+        """The variables in the current node's relaxation."""
+        self._transformed = self._transformed or [self.model.getTransformedVar(x) for x in self.scip.variables]
+        return np.array([variable.getLPSol() for variable in self._transformed])
+
     def _add(self, rows: list[Row], removable: bool) -> None:
+        flags = {"removable": removable, "dynamic": removable, "check": not removable, "enforce": not removable}
         for row in rows:
-            self.scip.add_row(
-                rescaled_row(self._region.tape, row),
-                removable=removable,
-                dynamic=removable,
-                check=not removable,
-                enforce=not removable,
-            )
+            self.scip.add_row(rescaled_row(self._region.tape, row), **flags)
 
     def _rows(self, solution: Any) -> list[Row]:
         return self.generator.enforce(np.round(self.scip.values(solution)) + 0.0)
@@ -107,7 +113,7 @@ class _Handler(pyscipopt.Conshdlr):
         return SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.FEASIBLE
 
     def _separate(self) -> Any:
-        rows = self.generator.separate(self.scip.values(None))
+        rows = self.generator.separate(self.relaxed())
         self._add(rows, removable=True)
         return SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.DIDNOTFIND
 
@@ -140,8 +146,10 @@ class _Suggestions(pyscipopt.Heur):
         return self._handler.guarded(self._suggest, SCIP_RESULT.DIDNOTRUN)
 
     def _suggest(self) -> Any:
+        if self.model.getLPSolstat() != SCIP_LPSOLSTAT.OPTIMAL:
+            return SCIP_RESULT.DIDNOTRUN
         scip = self._handler.scip
-        x = self._handler.generator.suggest(lambda: scip.values(None))
+        x = self._handler.generator.suggest(self._handler.relaxed)
         if x is None:
             return SCIP_RESULT.DIDNOTFIND
         solution = self.model.createOrigSol(self)

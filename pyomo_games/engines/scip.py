@@ -9,6 +9,7 @@ import pyscipopt
 from pyomo_games.engines.base import INFEASIBLE, UNBOUNDED, Ending, Solution, UnsupportedError
 from pyomo_games.game.algebra import Floats, Form, Tape
 from pyomo_games.game.clock import Clock, OutOfTimeError
+from pyomo_games.game.intervals import Ranges
 from pyomo_games.game.problem import Problem, Region, Row
 from pyomo_games.game.writer import UnwritableError, Writer
 
@@ -114,8 +115,8 @@ def _finite(bound: float) -> float | None:
 class Scip:
     """Keeps one SCIP model of a region for linear objectives, and builds one for each other objective."""
 
-    def __init__(self, region: Region) -> None:
-        self._region = region
+    def __init__(self, region: Region, most_nodes: int | None) -> None:
+        self._region, self._most_nodes = region, most_nodes
         self._kept: ScipModel | None = None
 
     def solve(self, problem: Problem, lower: Floats, upper: Floats, clock: Clock) -> Solution:
@@ -131,11 +132,13 @@ class Scip:
             scip.model.setParams({"limits/gap": 1e-8, "limits/absgap": 5e-7})
             if _may_never_end(problem, lower, upper):
                 scip.model.setParam("limits/totalnodes", _MOST_UNBOUNDED_NODES)
+        if self._most_nodes is not None:
+            scip.model.setParam("limits/totalnodes", self._most_nodes)
         scip.maximize(form)
         status = scip.run(clock)
         if status in ("inforunbd", "unbounded") and form.terms:
             feasible = self.solve(Problem(problem.region, problem.tape, Form()), lower, upper, clock)
-            return UNBOUNDED if feasible.ending is Ending.FEASIBLE else feasible
+            return _unbounded(problem) if feasible.ending is Ending.FEASIBLE else feasible
         if status in ("infeasible", "inforunbd"):
             return INFEASIBLE
         closed = status in ("optimal", "gaplimit")
@@ -147,8 +150,14 @@ class Scip:
             return Solution(Ending.FAILED, reason=reason)
         x, value = scip.values(scip.model.getBestSol()), scip.model.getPrimalbound()
         if value > _HUGE**1.25 or np.any((np.abs(x) > _HUGE) & np.isinf(np.where(x > 0, upper, lower))):
-            return UNBOUNDED
+            return _unbounded(problem)
         return Solution(Ending.FEASIBLE, x, value, scip.model.getDualbound(), reason)
+
+
+def _unbounded(problem: Problem) -> Solution:
+    if np.isinf(Ranges(problem.tape, *problem.region.implied_bounds).of(problem.objective)[1]):
+        return UNBOUNDED
+    return Solution(Ending.FAILED, reason="the objective reaches values that SCIP takes for infinite; rescale it")
 
 
 def _may_never_end(problem: Problem, lower: Floats, upper: Floats) -> bool:

@@ -97,6 +97,29 @@ class Region:
             self.size,
         )
 
+    @cached_property
+    def implied_bounds(self) -> tuple[Floats, Floats]:
+        """The variables' bounds, tightened by what each linear row implies."""
+        rows = self.linear
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for _ in range(10 if len(rows.row) else 0):
+            before = lower.copy(), upper.copy()
+            for value, limit in ((rows.value, rows.upper), (-rows.value, -rows.lower)):
+                least = value * np.where(value > 0, lower[rows.column], upper[rows.column])
+                endless = np.isinf(least)
+                least[endless] = 0.0
+                others = rows.by_row(least)[rows.row] - least
+                known = (rows.by_row(endless * 1.0)[rows.row] == endless) & np.isfinite(limit[rows.row])
+                slack = 1e-9 * (rows.by_row(np.abs(least))[rows.row] + np.abs(limit[rows.row]))
+                reach = (limit[rows.row] - others + slack) / value
+                np.minimum.at(upper, rows.column[known & (value > 0)], reach[known & (value > 0)])
+                np.maximum.at(lower, rows.column[known & (value < 0)], reach[known & (value < 0)])
+            lower = np.where(self.integer, np.ceil(lower), lower) + 0.0
+            upper = np.where(self.integer, np.floor(upper), upper) + 0.0
+            if np.array_equal(before, (lower, upper)) or np.any(lower > upper):
+                break
+        return lower, upper
+
     def with_rows(self, rows: list[Row], tape: Tape | None = None) -> Region:
         """The region cut by more rows, which may use the atoms of a longer tape."""
         return replace(self, tape=tape or self.tape, rows=(*self.rows, *rows))
@@ -109,7 +132,9 @@ class Region:
         terms = linear.value * x[linear.column]
         activity = linear.by_row(terms)
         # A continuous variable near zero is still only known to an absolute tolerance.
-        loose = linear.by_row(np.minimum(np.abs(linear.value), 1.0) * ~self.integer[linear.column])
+        reach = np.abs(self.implied_bounds).max(axis=0)
+        doubt = np.where(self.integer, 0.0, np.where(reach > 1e-11, np.minimum(reach, 1.0), 1.0))
+        loose = linear.by_row(np.minimum(np.abs(linear.value) * doubt[linear.column], 1.0))
         constants = np.array([abs(row.form.constant) for row in self._sorted_rows[0]])
         size = linear.by_row(np.abs(terms)) + constants
         room = np.where(loose > 0, slack * (size + loose), _INTEGER_SLACK * size)
@@ -128,7 +153,8 @@ class Region:
 
     def violated_bounds(self, x: Floats, slack: float = _SLACK) -> Ints:
         """The variables that are out of bounds, or not whole where they must be."""
-        room = slack * np.maximum(1.0, np.abs(x))
+        span = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+        room = slack * np.where(self.integer, 1.0, np.maximum(np.minimum(span, 1.0), np.abs(x)))
         fractional = self.integer & (np.abs(x - np.round(x)) > slack)
         return np.flatnonzero(~((x >= self.lower - room) & (x <= self.upper + room)) | fractional)
 

@@ -1,6 +1,6 @@
 """The `Player` block."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 from pyomo.common.enums import ObjectiveSense
@@ -17,9 +17,8 @@ _BLOCK_KEYWORDS = ("rule", "name", "doc", "dense", "concrete")
 class PlayerData(BlockData):
     """One player: a block whose variables, constraints and objective are its own."""
 
-    def __init__(self, component: Any) -> None:
-        super().__init__(component)
-        self._claims: list[Any] = []
+    #: What `owns=` lists. Each player gets a list of its own when it is constructed.
+    _claims: Sequence[Any] = ()
 
 
 @ModelComponentFactory.register("A player of a game.")

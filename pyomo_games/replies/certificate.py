@@ -10,6 +10,7 @@ from pyomo_games.game.clock import Clock
 from pyomo_games.game.equilibrium import Equilibrium
 from pyomo_games.game.problem import Problem, unit_of
 from pyomo_games.game.profile import Profile
+from pyomo_games.game.separation import expected_value
 from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.replier import Replier
@@ -86,6 +87,12 @@ class Referee:
         """Check feasibility, and then each player's gain from deviating."""
         if violations := self.violations(profile):
             return Certificate(profile, (), violations)
+        for variable, form in self.game.defined:
+            if not math.isfinite(expected_value(form, profile)):
+                raise GameError(
+                    f"The equality that defines '{variable.name}' has no solution at the players' strategies, "
+                    "as in a division by zero.\nBound their variables away from that point."
+                )
         return Certificate(profile, tuple(self.check(profile, p) for p in range(len(self.repliers))))
 
     def is_at_rest(self, profile: Profile) -> bool:

@@ -12,32 +12,9 @@ from pyomo_games.modeling.errors import GameError
 _MOST_CELLS = 30_000_000
 
 
-def implied_bounds(region: Region) -> tuple[Floats, Floats]:
-    """The variables' bounds, tightened by what each linear row implies."""
-    rows = region.linear
-    lower, upper = region.lower.copy(), region.upper.copy()
-    for _ in range(10 if len(rows.row) else 0):
-        before = lower.copy(), upper.copy()
-        for value, limit in ((rows.value, rows.upper), (-rows.value, -rows.lower)):
-            least = value * np.where(value > 0, lower[rows.column], upper[rows.column])
-            endless = np.isinf(least)
-            least[endless] = 0.0
-            others = rows.by_row(least)[rows.row] - least
-            known = (rows.by_row(endless * 1.0)[rows.row] == endless) & np.isfinite(limit[rows.row])
-            slack = 1e-9 * (rows.by_row(np.abs(least))[rows.row] + np.abs(limit[rows.row]))
-            reach = (limit[rows.row] - others + slack) / value
-            np.minimum.at(upper, rows.column[known & (value > 0)], reach[known & (value > 0)])
-            np.maximum.at(lower, rows.column[known & (value < 0)], reach[known & (value < 0)])
-        lower = np.where(region.integer, np.ceil(lower), lower) + 0.0
-        upper = np.where(region.integer, np.floor(upper), upper) + 0.0
-        if np.array_equal(before, (lower, upper)) or np.any(lower > upper):
-            break
-    return lower, upper
-
-
 def endless_variables(region: Region) -> Flags:
     """Which variables can take infinitely many values, given their bounds, stated or implied."""
-    lower, upper = implied_bounds(region)
+    lower, upper = region.implied_bounds
     return ~((region.integer & np.isfinite(upper - lower)) | (region.lower == region.upper))
 
 
@@ -62,7 +39,7 @@ def list_strategies(region: Region, most: int, clock: Clock) -> Floats | None:
     rows = region.linear
     if endless_variables(region).any() or region.size * len(rows.lower) > _MOST_CELLS:
         return None
-    lower, upper = implied_bounds(region)
+    lower, upper = region.implied_bounds
     if np.any(lower > upper):
         return np.zeros((0, region.size))
     most = min(most, _MOST_CELLS // max(1, region.size + len(rows.lower)))

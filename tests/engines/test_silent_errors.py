@@ -144,3 +144,37 @@ def test_a_dual_suffix_does_not_upset_an_integer_game():
     m = cournot(within=pyo.Integers, bounds=(0, 80))
     m.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
     assert pg.solve(m, engine="scip").status == "solved"
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_the_units_of_continuous_variables_do_not_change_a_reply(seed):
+    """Each product earns a q - b q^2 up to a capacity, less a fixed charge, so the optimum has a closed form."""
+    random = np.random.default_rng(seed)
+    m, p = lone_player()
+    p.q, p.open = pyo.Var(range(3), within=pyo.NonNegativeReals), pyo.Var(range(3), within=pyo.Binary)
+    p.rows = pyo.ConstraintList()
+    payoff = expected = 0
+    for j in range(3):
+        a, b, most, charge = (int(random.integers(*ends)) for ends in ((10, 20), (0, 3), (3, 9), (5, 40)))
+        unit = 10.0 ** int(random.integers(-5, 11))
+        p.rows.add(p.q[j] <= 100 * unit * p.open[j])
+        p.rows.add(p.q[j] <= most * unit)
+        payoff += a * p.q[j] / unit - b * (p.q[j] / unit) ** 2 - charge * p.open[j]
+        best = min(most, a / (2 * b)) if b else most
+        expected += max(0, a * best - b * best**2 - charge)
+    results = pg.solve(maximize(m, payoff))
+    assert (results.status, results.equilibrium.welfare) == ("solved", pytest.approx(expected))
+
+
+def test_a_point_beside_a_pole_is_not_certified():
+    m, p = lone_player()
+    p.x, p.y = pyo.Var(bounds=(-1, 2)), pyo.Var(bounds=(0, 1))
+    results = pg.solve(maximize(m, 1 / p.x + p.y))
+    assert results.status != "solved"
+    assert "division by zero" in results.message
+
+
+def test_a_huge_but_bounded_payoff_is_not_called_unbounded():
+    m, p = lone_player()
+    p.x, p.y = pyo.Var(bounds=(0, 60)), pyo.Var(bounds=(0, 1))
+    assert "rescale" in pg.solve(maximize(m, pyo.exp(p.x) + p.y)).message

@@ -99,3 +99,18 @@ def test_a_wavy_payoff_in_one_variable_is_maximised_globally(seed):
     best = (a * np.sin(3 * b * grid) + c * np.sqrt(grid) - 0.1 * grid**2 + 1 / (1 + grid)).max()
     verdict = pg.verify(m)
     assert verdict.payoffs[0] + verdict.regret == pytest.approx(best, abs=1e-6)
+
+
+@pytest.mark.parametrize(("domain", "most", "value"), [(pyo.Integers, 10**7, 10**7 + 5), (pyo.Reals, 1e-7, 9e-7)])
+def test_a_value_past_its_bound_is_a_violation_at_any_size(domain, most, value):
+    m, (x,) = players(1, within=domain, bounds=(0, most))
+    x.set_value(value, skip_validation=True)
+    assert pg.verify(maximize(m, x)).violations == ["p[0].x"]
+
+
+def test_a_definition_without_a_solution_is_named():
+    m, (x, y) = players(2, bounds=(0, 1))
+    m.ratio = pyo.Var()
+    m.definition = pyo.Constraint(expr=m.ratio * x == y)
+    with pytest.raises(pg.GameError, match="defines 'ratio' has no solution"):
+        pg.solve(maximize(m, -x, y))

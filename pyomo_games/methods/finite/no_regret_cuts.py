@@ -9,13 +9,14 @@ from collections.abc import Callable
 import numpy as np
 
 from pyomo_games.engines.base import Ending
-from pyomo_games.engines.optimizer import Optimizer, scale_of
+from pyomo_games.engines.optimizer import Optimizer
+from pyomo_games.engines.scaling import scale_of
 from pyomo_games.game.algebra import Floats, Form, Point
 from pyomo_games.game.problem import Problem, Row
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.tables import Tables
 from pyomo_games.game.traits import Traits
-from pyomo_games.methods.finite.best_response import descend, settle
+from pyomo_games.methods.finite.best_response import settle
 from pyomo_games.methods.finite.cuts.general import GeneralMaster
 from pyomo_games.methods.finite.cuts.item_states import ItemMaster
 from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA
@@ -28,7 +29,6 @@ from pyomo_games.replies.listing import list_strategies
 # A table up to this size is scanned faster than a master problem is solved.
 _SMALL_TABLE = 2_000_000
 _MOST_ROUNDS_IF_INFINITE = 200
-_NODES_BETWEEN_DYNAMICS = 12
 
 
 class _DoneError(Exception):
@@ -47,7 +47,7 @@ def no_regret_cuts(run: Run) -> Outcome:
         return _scan(run, tables)
     search = _Search(run)
     try:
-        search.follow_replies(start)
+        search.follow_replies(start.mean)
         if search.master.is_linear and run.is_finite and run.options.engine in ("auto", "scip"):
             from pyomo_games.engines.lazy import maximize_lazily
 
@@ -111,26 +111,28 @@ class _Search:
                 if run.options.find == "one":
                     raise _DoneError
 
-    def follow_replies(self, profile: Profile) -> None:
-        """Look for an equilibrium by best replies, which need not start from a feasible point."""
-        run = self._run
-        for p in run.random.permutation(len(run.game.players)).tolist():
-            if (reply := run.referee.check(profile, p).reply) is None:
-                return
-            profile = profile.replacing(p, reply)
-        profile, trouble = descend(run, profile, rounds=5)
-        if not trouble:
-            self._record(profile)
+    def follow_replies(self, x: Floats) -> None:
+        """Look for an equilibrium by best replies from a point."""
+        run, rested = self._run, self.master.come_to_rest(x)
+        if rested is not None and Point(run.game.tape, rested).value(run.goal) > self._best:
+            profile = Profile.pure(run.game, rested)
+            if run.referee.is_at_rest(profile):
+                self._record(profile)
 
     def suggest(self, relaxed: Callable[[], Floats]) -> Floats | None:
-        """Now and then, follow best replies from a random rounding of the relaxation."""
+        """Now and then, follow best replies from a random rounding of the relaxation, crossed with the best so far."""
         run = self._run
         self._nodes += 1
-        if not run.wants_list and (
-            self._nodes < 10 or self._nodes % (_NODES_BETWEEN_DYNAMICS + self._nodes // 50) == 0
-        ):
-            x = np.floor(relaxed()[: self._size] + run.random.uniform(0.01, 0.99, self._size))
-            self.follow_replies(Profile.pure(run.game, x))
+        effort = self.master.dynamics_for_a_node
+        tries = int(effort * (40 if self._nodes == 1 else min(1.0, 0.1 + 200 / self._nodes)) + run.random.random())
+        centre = relaxed()[: self._size] if tries and not run.wants_list else None
+        for _ in range(0 if centre is None else tries):
+            x = np.floor(centre + run.random.uniform(0.01, 0.99, self._size))
+            if run.found and run.random.random() < 0.5:
+                x = np.where(run.random.random(self._size) < 0.5, x, run.found[-1].profile.mean)
+            if run.random.random() < 0.5:
+                x = np.where(run.game.box.binary & (run.random.random(self._size) < 0.08), 1 - x, x)
+            self.follow_replies(x)
         run.note(f"no_regret_cuts: {self._nodes:,} nodes, {len(run.found)} equilibria")
         found, self._pending = self._pending, None
         return None if found is None else self.master.lift(found)

@@ -5,6 +5,8 @@ from collections.abc import Iterable
 
 from pyomo_games.game.algebra import Floats, Form
 from pyomo_games.game.problem import Row
+from pyomo_games.game.profile import Profile
+from pyomo_games.methods.finite.best_response import descend
 from pyomo_games.methods.finite.cuts.lifting import Lifting
 from pyomo_games.methods.run import Run
 
@@ -12,8 +14,10 @@ from pyomo_games.methods.run import Run
 class GeneralMaster:
     """`region` starts with the game's variables. `is_linear` says whether the goal and all cuts are linear in it."""
 
+    dynamics_for_a_node = 0.02
+
     def __init__(self, run: Run, spare: int = 0) -> None:
-        self.game = game = run.game
+        self._run, self.game, game = run, run.game, run.game
         tape, involves = game.tape, game.owners.involves
         self._own, forms = [], [run.goal]
         for p, member in enumerate(game.players):
@@ -54,6 +58,16 @@ class GeneralMaster:
     def separate(self, relaxed: Floats) -> list[Row]:
         """Cuts against a point of the relaxation. Without more structure there are none."""
         return []
+
+    def come_to_rest(self, x: Floats) -> Floats | None:
+        """Follow best replies from any point, feasible or not. None if they do not soon come to rest."""
+        run, profile = self._run, Profile.pure(self.game, x)
+        for player in run.random.permutation(len(self.game.players)).tolist():
+            if (reply := run.referee.check(profile, player).reply) is None:
+                return None
+            profile = profile.replacing(player, reply)
+        profile, trouble = descend(run, profile, rounds=5)
+        return None if trouble else profile.mean
 
 
 def at_least_zero(form: Form) -> Row:

@@ -9,7 +9,9 @@ and worth at least v'' and 'the slack allows the move', whenever the v' add up t
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 
@@ -20,15 +22,20 @@ from pyomo_games.methods.run import Run
 from pyomo_games.replies.knapsack import Knapsack
 
 _MOST_PLAYERS_OF_AN_ITEM = 4
+_MOST_ROUNDS = 5
 _THRESHOLDS = 18
 _CANDIDATES = 16
-_CUTS_FOR_A_PLAYER = 5
+_CUTS_FOR_A_PLAYER = 10
+_MOST_USES = 6
+# A cut is violated when its literals' shortfalls from one add up to less than one.
+_MOST_FALSITY = 0.999
 
 
 class ItemMaster:
     """The variables are the game's, then each item's states, then for each player 'the slack is below t'."""
 
     is_linear = True
+    dynamics_for_a_node = 1.0
 
     @staticmethod
     def recognise(run: Run) -> ItemMaster | None:
@@ -52,6 +59,7 @@ class ItemMaster:
         self, run: Run, knapsacks: list[Knapsack], items: list[tuple[int, ...]], utilities: list[Form]
     ) -> None:
         self.game = game = run.game
+        self._random = run.random
         size, self._states = game.box.size, 2 ** max(map(len, items))
         self._item, self._bit = np.zeros(size, dtype=int), np.zeros(size, dtype=int)
         for number, columns in enumerate(items):
@@ -117,6 +125,23 @@ class ItemMaster:
         """The local-move cuts that a point of the relaxation violates most."""
         return [row for player in self._players for row in player.violated_moves(relaxed)]
 
+    def come_to_rest(self, x: Floats) -> Floats | None:
+        """Follow best replies from any point, on the items' tables. None if they do not soon come to rest."""
+        states, x = np.bincount(self._item, self._bit * x).astype(int), x.copy()
+        order, content = self._random.permutation(len(self._players)).tolist(), 0
+        for turn in range(_MOST_ROUNDS * len(order)):
+            player = self._players[order[turn % len(order)]]
+            items, own = self._item[player.own], x[player.own]
+            profits = player.gains[np.arange(len(items)), states[items]]
+            reply = player.knapsack.maximize(profits)
+            content += 1
+            if profits @ (reply - own) > player.tie or player.slack(x) < 0:
+                states[items] += (self._bit[player.own] * (reply - own)).astype(int)
+                x[player.own], content = reply, 1
+            if content == len(order):
+                return x
+        return None
+
 
 class _Packer:
     """One player. Its arrays are by own item and joint state; an item of negative weight is held when it is 0."""
@@ -124,7 +149,7 @@ class _Packer:
     def __init__(
         self, knapsack: Knapsack, own: Ints, columns: Ints, is_set: np.ndarray, gains: Floats, first: int
     ) -> None:
-        self.knapsack, self.own, self.columns = knapsack, own, columns
+        self.knapsack, self.own, self.columns, self.gains = knapsack, own, columns, gains
         flipped = knapsack.flipped[:, None]
         self.held, self.worth = is_set != flipped, np.where(flipped, -gains, gains)
         self.tie = 1e-9 * np.abs(gains).max()
@@ -137,11 +162,15 @@ class _Packer:
             self.worth[:, None, :] <= self.worth[:, :, None],
             self.worth[:, None, :] >= self.worth[:, :, None],
         )
-        self._within = worse & (self.held[:, :, None] == self.held[:, None, :])
-        twins = np.tril(self._within & self._within.transpose(0, 2, 1), -1).any(axis=2)
-        self._usable = ~twins & (self.worth >= -self.tie) & (self.held | (self.worth > self.tie))
-        self._ratio = self.worth / np.maximum(knapsack.weights[:, None], 0.5)
-        self._pairs = {n: np.triu_indices(n + 1, 1) for n in range(_CANDIDATES + 1)}
+        within = worse & (self.held[:, :, None] == self.held[:, None, :])
+        self._within = within.astype(float)
+        usable = (self.worth >= -self.tie) & (self.held | (self.worth > self.tie))
+        ratio = (self.worth / np.maximum(knapsack.weights[:, None], 0.5)).ravel()
+        held, left = np.flatnonzero(usable & self.held), np.flatnonzero(usable & ~self.held)
+        #: The literals to drop, and those to add, each with the most promising first.
+        self._orders = held[np.argsort(ratio[held])], left[np.argsort(-ratio[left])]
+        #: For each weight: 0 if it is nothing, else one more than the place of the first threshold that covers it.
+        self._levels = np.searchsorted(np.append(0, self.thresholds), np.arange(self.thresholds[-1] + 2))
 
     def slack(self, x: Floats) -> float:
         """The capacity that is left."""
@@ -175,42 +204,40 @@ class _Packer:
 
     def violated_moves(self, relaxed: Floats) -> list[Row]:
         """Try the moves among the item states that are nearest the critical ratio."""
-        truth = (self._within @ relaxed[self.columns][:, :, None])[:, :, 0]
-        likely = self._usable & (truth > 0.05) & (relaxed[self.columns] > 1e-6)
-        drops, adds = (
-            self._sets(likely & self.held, self._ratio, truth),
-            self._sets(likely & ~self.held, -self._ratio, truth),
-        )
-        weight = adds[2] - drops[2][:, None]
-        falsity = np.concatenate([[0.0], relaxed[self.below], [1.0]])[
-            np.searchsorted(np.append(0, self.thresholds), weight)
-        ]
-        falsity += drops[3][:, None] + adds[3]
+        shares = relaxed[self.columns]
+        truth = np.einsum("jst,jt->js", self._within, shares).ravel()
+        likely = (truth > 0.05) & (shares.ravel() > 1e-6)
+        drops, adds = (self._sets(order[likely[order]][:_CANDIDATES], truth) for order in self._orders)
         gain = adds[1] - drops[1][:, None]
-        candidates = np.flatnonzero((gain > self.tie) & (falsity < 0.95))
-        rows, seen = [], np.zeros(self.columns.size + 1, dtype=int)
-        for move in candidates[
-            np.argsort(falsity.ravel()[candidates] - 1e-6 * gain.ravel()[candidates] / (1e9 * self.tie))[:40]
-        ].tolist():
-            drop, add = divmod(move, len(adds[0]))
-            literals = [literal for literal in (*drops[0][drop].tolist(), *adds[0][add].tolist()) if literal >= 0]
-            if seen[literals].max() < 3:
-                seen[literals] += 1
-                rows.append(self._widened(literals, gain[drop, add], int(weight[drop, add])))
+        drop, add = np.nonzero(gain > self.tie)
+        weight = adds[2][add] - drops[2][drop]
+        falsity = np.concatenate([[0.0], relaxed[self.below], [1.0]])[self._levels.take(weight, mode="clip")]
+        falsity += drops[3][drop] + adds[3][add]
+        moves = np.flatnonzero(falsity < _MOST_FALSITY)
+        gains = gain[drop[moves], add[moves]]
+        rows, uses = [], Counter[int]()
+        for move in moves[np.lexsort((-gains, falsity[moves].round(6)))[:40]].tolist():
+            literals = [
+                literal for literal in (*drops[0][drop[move]].tolist(), *adds[0][add[move]].tolist()) if literal >= 0
+            ]
+            if all(uses[literal] < _MOST_USES for literal in literals):
+                uses.update(literals)
+                rows.append(self._widened(literals, gain[drop[move], add[move]], int(weight[move])))
                 if len(rows) == _CUTS_FOR_A_PLAYER:
                     break
         return rows
 
-    def _sets(self, eligible: np.ndarray, key: Floats, truth: Floats) -> tuple[Ints, Floats, Ints, Floats]:
+    def _sets(self, literals: Ints, truth: Floats) -> tuple[Ints, Floats, Ints, Floats]:
         """Sets of up to two literals of different items, padded with -1, with their worth, weight and falsity."""
-        literals = np.flatnonzero(eligible)
-        literals = np.append(literals[np.argsort(key.ravel()[literals])[:_CANDIDATES]], -1)
-        first, second = self._pairs[len(literals) - 1]
-        sets = np.column_stack([np.append(literals[first], -1), np.append(literals[second], -1)])
-        items = sets // self.columns.shape[1]
-        sets, items = (part[(items[:, 0] != items[:, 1]) | (sets[:, 0] < 0)] for part in (sets, items))
-        worth, weight = np.append(self.worth, 0.0)[sets], np.append(self.knapsack.weights, 0)[items]
-        return sets, worth.sum(axis=1), weight.sum(axis=1), (1 - np.append(truth, 1.0)[sets]).sum(axis=1)
+        items, pairs = literals // self.columns.shape[1], _pairs(len(literals))
+        table = np.zeros((5, len(literals) + 1))
+        table[:, :-1] = literals, items, self.worth.ravel()[literals], self.knapsack.weights[items], 1 - truth[literals]
+        table[:2, -1] = -1
+        first, second = table[:, pairs[0]], table[:, pairs[1]]
+        both = first + second
+        useful = ((first[1] != second[1]) | (first[0] < 0)) & (both[4] < _MOST_FALSITY)
+        both = both[:, useful]
+        return table[0].astype(int)[pairs.T[useful]], both[2], both[3].astype(int), both[4]
 
     def _widened(self, literals: list[int], gain: float, weight: int) -> Row:
         """Spend the move's spare gain on letting each literal cover more states."""
@@ -221,6 +248,12 @@ class _Packer:
             gain -= costs[states].max()
             wider.append((item, states))
         return self._cut(wider, weight)
+
+
+@cache
+def _pairs(count: int) -> Ints:
+    """Each pair of places up to `count`, which stands for no literal and may be paired with itself."""
+    return np.column_stack([np.triu_indices(count + 1, 1), [count, count]])
 
 
 def _sum(columns: Ints, weights: np.ndarray | None = None) -> Form:

@@ -8,7 +8,6 @@ import numpy as np
 
 from pyomo_games.game.algebra import Floats, Form, Monomial, Tape, Terms, accumulate
 from pyomo_games.game.problem import Region, Row
-from pyomo_games.replies.listing import implied_bounds
 
 _MOST_BITS = 12
 _MOST_PRODUCTS_IN_A_TERM = 2_000
@@ -24,7 +23,7 @@ class Lifting:
 
     def __init__(self, region: Region, tape: Tape, forms: Iterable[Form], with_bits: bool, spare: int = 0) -> None:
         self._source, self._size = tape, region.size
-        self._lower, upper = implied_bounds(region)
+        self._lower, upper = region.implied_bounds
         spans = np.where(region.integer, upper - self._lower, np.inf)
         self._widths = {j: int(spans[j]).bit_length() for j in np.flatnonzero(np.isfinite(spans)).tolist()}
         self._count = region.size

@@ -7,6 +7,7 @@ only the vertices on such faces, in exact arithmetic.
 
 import math
 from functools import partial
+from itertools import pairwise
 
 import numpy as np
 
@@ -34,7 +35,7 @@ def pairwise_equilibria(run: Run, points: list[Floats], sink: Sink) -> Answer:
     earnings, is_exact = zip(*(_earnings(run, points, p, cells) for p in range(len(sizes))), strict=True)
     cone = Cone(np.hstack([plays.astype(object), *earnings]), plays == 0, total - len(sizes) + 1, _MOST_RAYS, run.clock)
     order = starts[:-1].tolist()
-    for first, last in zip(starts, starts[1:], strict=False):
+    for first, last in pairwise(starts):
         cone.lift(slice(total + first, total + last))
     try:
         for strategy in sorted(set(range(total)) - set(order), key=lambda s: s - starts[starts <= s].max()):

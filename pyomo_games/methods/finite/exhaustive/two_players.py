@@ -27,7 +27,11 @@ from pyomo_games.methods.run import Run, TooLargeError
 #: The most independent strategies that both players may have after the reduction.
 MOST_DIMENSIONS = 30
 _MOST_RAYS = 300_000
-_QUICK_RAYS = 1_500
+_QUICK_RAYS = 400
+_LARGEST_TABLE = 17
+# Contraction pays for lists with more distinct rows than this, unless one difference joins this share of them.
+_FEW_ROWS = 10
+_DOMINANT = 0.5
 _MOST_COMPARED = 400
 _MOST_PRODUCTS = 600
 
@@ -79,8 +83,12 @@ class _Search:
         self._points, self._whole_box = points, Box(run.game.box.lower, run.game.box.upper)
         slopes = [part for p in (0, 1) if (part := run.traits.own_slopes(p)) is not None]
         self._contraction, self._seen = None, []
+        self._is_table = self._places is None or all(
+            len(x) <= x.shape[1] and np.all(x.sum(axis=1) == 1) for x in points
+        )
         if (
             len(slopes) == 2
+            and not self._is_table
             and all(part.features for part in payoffs)
             and sum(len(part[1]) for part in slopes) <= _MOST_PRODUCTS
         ):
@@ -124,20 +132,17 @@ class _Search:
                 return Answer(str(error))
             choices = [_commonest_difference(rows[p], labels[p]) for p in (0, 1)]
             p = max((0, 1), key=lambda q: choices[q][0])
-            import os
-
-            if loosest >= 0 and choices[p][0] < float(os.environ["DOM"]) and self._is_worth_contracting(views):
+            if loosest >= 0 and choices[p][0] < _DOMINANT and self._is_worth_contracting(views):
                 pending += [(list(views), half) for half in box.halves(loosest)]
             else:
                 pending += [(child, box) for child in self._branches(views, p, rows[p], *choices[p][1:])]
         return Answer(gap, self._continua(), self._is_exact)
 
     def _is_worth_contracting(self, views: list[_View]) -> bool:
-        import os
-
-        return self._contraction is not None and max(
-            len(np.unique(_labels(self._folded(views, p)))) for p in (0, 1)
-        ) > int(os.environ["CT"])
+        return (
+            self._contraction is not None
+            and max(len(np.unique(_labels(self._folded(views, p)))) for p in (0, 1)) > _FEW_ROWS
+        )
 
     def _conditions(self, views: list[_View]) -> Floats:
         """Both players' conditions as rows over a one and the game's variables."""
@@ -175,14 +180,12 @@ class _Search:
 
     def _allowance(self, views: list[_View], labels: list[np.ndarray]) -> int:
         """How many rays vertex enumeration may use before the case is split."""
-        import os
-
-        A, B, C = map(int, os.environ["AL"].split())
         sizes = [len(view.strategies) for view in views]
-        if min(sizes) <= 3 and max(sizes) <= 200:
-            return 40 * _QUICK_RAYS
-        distinct = [len(np.unique(part)) for part in labels]
-        return B if max(distinct) <= A and max(sizes) <= C else 0
+        # Rows that share no differences make for a large tree, so a table is enumerated for longer.
+        is_table = self._is_table and max(sizes) <= _LARGEST_TABLE
+        if is_table or (min(sizes) <= 3 and max(sizes) <= 200):
+            return _MOST_RAYS
+        return _QUICK_RAYS if max(len(np.unique(part)) for part in labels) <= 12 and max(sizes) <= 64 else 0
 
     def _solve(self, views: list[_View], most: int) -> None:
         sides = []

@@ -16,7 +16,7 @@ from pyomo_games.methods.finite.reduction.filtering import best_somewhere
 from pyomo_games.methods.finite.reduction.fixing import fix_decisions
 from pyomo_games.methods.finite.reduction.knapsack_corners import knapsack_corner_optima
 from pyomo_games.methods.run import Run, TooLargeError
-from pyomo_games.replies.listing import implied_bounds, list_strategies
+from pyomo_games.replies.listing import list_strategies
 
 MOST_STRATEGIES = 100_000
 _MOST_SOLVES = 4_000
@@ -61,7 +61,7 @@ class _Lister:
 
     def __init__(self, run: Run) -> None:
         self._run, self._players = run, run.game.players
-        bounds = [implied_bounds(region) for region in run.traits.regions]
+        bounds = [region.implied_bounds for region in run.traits.regions]
         self._lower, self._upper = (np.concatenate(side) for side in zip(*bounds, strict=True))
         self._slopes = [run.traits.own_slopes(p) for p in range(len(self._players))]
         self._lists: dict[int, Floats] = {}

@@ -1,0 +1,77 @@
+"""Solvers work to absolute tolerances, so rows, objectives and variables are brought to a moderate scale.
+
+All factors are powers of two, which change no digit.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_games.game.algebra import Floats, Form, Tape
+from pyomo_games.game.problem import Problem, Region, Row
+
+# A variable whose size is in this range keeps its unit.
+_MODERATE = (0.1, 2e3)
+
+
+def scale_of(form: Form) -> float:
+    """A power of two that brings a form's coefficients near one, and never makes a small one smaller."""
+    sizes = [abs(value) for monomial, value in form.terms.items() if monomial]
+    largest = max(sizes, default=1.0)
+    smallest = min((size for size in sizes if size > 1e-13 * largest), default=1.0)
+    if largest < 1 or smallest < 1e-3:
+        return 2.0 ** min(math.ceil(math.log2(max(16 / largest, min(1e-3 / smallest, 1e7 / largest), 1))), 900)
+    return 2.0 ** -max(math.floor(math.log2(smallest)) - 4, 0)
+
+
+def rescaled(region: Region) -> Region:
+    """The same region with each row at a moderate scale."""
+    return replace(region, rows=tuple(rescaled_row(region.tape, row) for row in region.rows))
+
+
+def rescaled_row(tape: Tape, row: Row) -> Row:
+    """The same constraint at a moderate scale."""
+    scale = scale_of(tape.expand(row.form) if tape.degree(row.form) <= 1 else row.form)
+    return row if scale == 1 else Row(row.form * scale, row.lower * scale, row.upper * scale, row.source)
+
+
+def units_of(problem: Problem) -> Floats:
+    """A unit for each variable: 1, or for a continuous one of extreme size a unit near that size.
+
+    The size is judged by its bounds, by the vertex of its parabola in the objective, and failing both by its rows.
+    """
+    region, rows = problem.region, problem.region.linear
+    if region.integer.all():
+        return np.ones(region.size)
+    sizes = np.abs(region.implied_bounds).max(axis=0)
+    if (form := problem.quadratic) is not None and form.order == 2:
+        slopes, curves = np.abs(form.linear(region.size)), np.zeros(region.size)
+        for monomial, value in form.terms.items():
+            if len(monomial) == 2 and monomial[0] == monomial[1] and value < 0:
+                curves[monomial[0]] = -value
+        curved = (slopes > 1e-9 * slopes.max()) & (curves > 0)
+        least = np.abs(np.clip(0.0, *region.implied_bounds))
+        sizes[curved] = np.clip(slopes[curved] / curves[curved], least[curved], sizes[curved])
+    sides = np.abs(np.nan_to_num([rows.lower, rows.upper], posinf=0, neginf=0)).max(axis=0)
+    for _ in range(5 if np.isinf(sizes).any() else 0):
+        loads, guesses = sides.copy(), np.zeros(region.size)
+        np.maximum.at(loads, rows.row, np.abs(rows.value) * np.nan_to_num(sizes, posinf=0)[rows.column])
+        np.maximum.at(guesses, rows.column, loads[rows.row] / np.abs(rows.value))
+        sizes = np.where(np.isinf(sizes) & (guesses > 0), guesses, sizes)
+    extreme = ~region.integer & np.isfinite(sizes) & (sizes > 0) & ((sizes < _MODERATE[0]) | (sizes > _MODERATE[1]))
+    return 16.0 ** np.floor(np.log2(np.where(extreme, sizes, 1.0)) / 4)
+
+
+def in_units(form: Form, source: Tape, tape: Tape, units: Floats) -> Form:
+    """A form of `source` on `tape`, whose variables are counted in these units."""
+    if source.degree(form) <= 2:
+        form = source.expand(form)
+    return tape.transfer(form, source, lambda column: Form({(column,): float(units[column])}))
+
+
+def region_in_units(region: Region, units: Floats) -> Region:
+    """The same region with its variables counted in these units."""
+    tape = Tape(region.size)
+    rows = tuple(replace(row, form=in_units(row.form, region.tape, tape, units)) for row in region.rows)
+    return Region(tape, region.lower / units, region.upper / units, region.integer, rows)
