@@ -49,6 +49,10 @@ class Efficiency:
 
     def __init__(self, run: Run, results: Results) -> None:
         game = run.game
+        if game.markets:
+            raise GameError(
+                f"With the market '{game.markets[0].source}' there is no cooperative optimum. Compare welfare yourself."
+            )
         self._run, self._results = run, results
         self._profiles = [matching_profile(game, equilibrium) for equilibrium in results.equilibria]
         for profile, equilibrium in zip(self._profiles, results.equilibria, strict=True):

@@ -29,8 +29,8 @@ def write_nfg(model: Any, path: str | os.PathLike[str]) -> None:
     """
     traits = Traits(compile_game(model))
     game = traits.game
-    if traits.coupling:
-        raise GameError(f"A table cannot hold '{traits.coupling[0].source}', which couples the players. Remove it.")
+    if traits.is_coupled:
+        raise GameError(f"A table cannot hold '{traits.coupler}', which couples the players. Remove it.")
     remedy = "A .nfg file holds only small finite games."
     points = [every_strategy(traits, p, _MOST_STRATEGIES, Clock(), remedy) for p in range(len(game.players))]
     points = [rows[np.argsort(rows.argmax(axis=1))] if _is_one_of(rows) else rows for rows in points]

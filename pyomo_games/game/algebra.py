@@ -38,6 +38,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     },
 }
 
+#: A form with more terms than this that others use is kept as one atom, and not copied into each.
+LONG = 12
 # Multiplying out a product of sums beyond this many terms costs more than any method gains by it.
 _MOST_EXPANDED_TERMS = 2_000_000
 
@@ -105,6 +107,11 @@ class Form:
         return sorted(set().union(*self.terms))
 
     @cached_property
+    def key(self) -> frozenset[tuple[Monomial, float]]:
+        """The same for equal forms."""
+        return frozenset(self.terms.items())
+
+    @cached_property
     def order(self) -> int:
         """The most symbols in one term."""
         return max(map(len, self.terms), default=0)
@@ -160,6 +167,14 @@ class Tape:
         other.atoms, other._known = list(self.atoms), dict(self._known)
         return other
 
+    def with_atoms_of(self, size: int, moved: Callable[[Form], Form]) -> Tape:
+        """A tape with more variables and these atoms, whose arguments `moved` renumbers."""
+        other = Tape(size)
+        for atom in self.atoms:
+            other.atoms.append(Atom(atom.function, tuple(map(moved, atom.arguments)), atom.degree))
+            other._known[atom.function, *(part.key for part in other.atoms[-1].arguments)] = size + len(other.atoms) - 1
+        return other
+
     def atom(self, symbol: int) -> Atom:
         """The atom that a symbol past the variables stands for."""
         return self.atoms[symbol - self.size]
@@ -173,7 +188,9 @@ class Tape:
             return arguments[1 if arguments[0].constant else 2]
         if function == "sum" and len(arguments[0].terms) == 1:
             return arguments[0]
-        key = (function, *(frozenset(argument.terms.items()) for argument in arguments))
+        if function != "sum":
+            arguments = tuple(self.apply("sum", part) if len(part.terms) > LONG else part for part in arguments)
+        key = (function, *(argument.key for argument in arguments))
         if key not in self._known:
             self._known[key] = self.size + len(self.atoms)
             degree = self.degree(arguments[0]) if function == "sum" else math.inf

@@ -1,6 +1,11 @@
 """Derivatives of forms."""
 
+from collections import defaultdict
+
 from pyomo_games.game.algebra import Form, Tape, Terms, accumulate
+
+#: The functions that have derivatives wherever they are defined.
+SMOOTH = ("sum", "exp", "log", "pow", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 
 
 class NotSmoothError(Exception):
@@ -8,25 +13,29 @@ class NotSmoothError(Exception):
 
 
 class Differentiator:
-    """Gradients of forms as forms. The atoms that they need are added to the tape."""
+    """Gradients of forms as forms, by the variables in `columns` or by all. New atoms are added to the tape."""
 
-    def __init__(self, tape: Tape) -> None:
-        self._tape = tape
+    def __init__(self, tape: Tape, columns: range | None = None) -> None:
+        self._tape, self._columns = tape, range(tape.size) if columns is None else columns
         self._gradients: dict[int, dict[int, Form]] = {}
 
     def gradient(self, form: Form) -> dict[int, Form]:
         """The derivative by each variable on which the form depends."""
         for symbol in self._tape.needs(form, self._gradients.__contains__):
-            arguments = self._tape.atom(symbol).arguments
-            parts = zip(slopes(self._tape, symbol), map(self._chain, arguments), strict=True)
-            self._gradients[symbol] = self._combine(list(parts))
+            inner = [self._chain(argument) for argument in self._tape.atom(symbol).arguments]
+            outer = slopes(self._tape, symbol) if any(inner) else []
+            self._gradients[symbol] = self._combine(list(zip(outer, inner, strict=False)))
         return self._chain(form)
 
     def _chain(self, form: Form) -> dict[int, Form]:
-        direct = partials(form)
-        if self._tape.is_plain(form):
+        columns, size, is_plain = self._columns, self._tape.size, self._tape.is_plain(form)
+        # A long sum over many players costs each of them only its own part.
+        if is_plain and len(form.terms) > len(columns) and form.order == 1:
+            return {j: Form.number(form.terms[j,]) for j in columns if (j,) in form.terms}
+        direct = _partials(form, columns, size)
+        if is_plain:
             return direct
-        one, size = Form.number(1), self._tape.size
+        one = Form.number(1)
         return self._combine([(slope, {s: one} if s < size else self._gradients[s]) for s, slope in direct.items()])
 
     def _combine(self, parts: list[tuple[Form, dict[int, Form]]]) -> dict[int, Form]:
@@ -37,13 +46,15 @@ class Differentiator:
         return {variable: Form(part) for variable, part in terms.items()}
 
 
-def partials(form: Form) -> dict[int, Form]:
-    """The derivative by each symbol, with the other symbols held still."""
-    terms: dict[int, Terms] = {}
+def _partials(form: Form, columns: range, size: int) -> dict[int, Form]:
+    """The derivative by each atom and each of these variables, with the other symbols held still."""
+    terms: defaultdict[int, Terms] = defaultdict(dict)
+    start, stop = columns.start, columns.stop
     for monomial, value in form.terms.items():
         for place, symbol in enumerate(monomial):
-            part, others = terms.setdefault(symbol, {}), monomial[:place] + monomial[place + 1 :]
-            part[others] = part.get(others, 0.0) + value
+            if start <= symbol < stop or symbol >= size:
+                part, others = terms[symbol], monomial[:place] + monomial[place + 1 :]
+                part[others] = part.get(others, 0.0) + value
     return {symbol: Form(part) for symbol, part in terms.items()}
 
 

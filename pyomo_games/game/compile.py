@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Tape
+from pyomo_games.game.algebra import LONG, Floats, Form, Tape
 from pyomo_games.game.clock import Clock
 from pyomo_games.game.definitions import Definitions
 from pyomo_games.game.game import Game, Member, columns_of
 from pyomo_games.game.intervals import Ranges
 from pyomo_games.game.inventory import Holdings, Inventory
+from pyomo_games.game.markets import Pair, pair_prices
 from pyomo_games.game.problem import Problem, Region, Row
 from pyomo_games.game.reader import Reader
 from pyomo_games.modeling.errors import GameError
@@ -23,6 +25,8 @@ def compile_game(model: Any, clock: Clock | None = None) -> Game:
     inventory = Inventory(model)
     inventory.check_is_game()
     variables = [variable for player in inventory.players for variable in player.variables]
+    pairs = pair_prices(inventory.outside.conditions, inventory.outside.variables)
+    variables += [pair.level for pair in pairs]
     definitions = Definitions(inventory, Tape(len(variables)), columns_of(variables))
     reader = definitions.reader
     box = _read_box(reader, variables)
@@ -39,8 +43,13 @@ def compile_game(model: Any, clock: Clock | None = None) -> Game:
         if row.form.is_constant and not box.with_rows([row]).contains(np.clip(0.0, box.lower, box.upper)):
             raise GameError(f"'{row.source}' cannot hold: it has no free variable, and is violated. Change its data.")
     shared = [row for row in shared if not row.form.is_constant]
+    if len(players) > LONG:
+        shared = [replace(row, form=reader.shorten(row.form)) for row in shared]
+    markets = tuple(_read_market(reader, *both) for both in zip(pairs, inventory.outside.conditions, strict=True))
     criterion = next((_maximand(reader, objective) for objective in inventory.outside.objectives), None)
-    return Game(model, tuple(players), tuple(variables), box, defined, tuple(shared), criterion, inventory.outside)
+    return Game(
+        model, tuple(players), tuple(variables), box, defined, tuple(shared), criterion, inventory.outside, markets
+    )
 
 
 def compile_problem(model: Any) -> tuple[Problem, list[Any]]:
@@ -92,6 +101,13 @@ def _read_row(reader: Reader, constraint: Any) -> Row:
         reader.bound(upper, math.inf, constraint),
         constraint,
     )
+
+
+def _read_market(reader: Reader, pair: Pair, condition: Any) -> Row:
+    if not pair.level.is_continuous():
+        raise GameError(f"The price '{pair.level.name}' that clears '{condition.name}' is not continuous. Make it so.")
+    bounds = reader.bound(pair.lower, -math.inf, condition), reader.bound(pair.upper, math.inf, condition)
+    return Row(reader.read(pair.excess, condition), *bounds, condition)
 
 
 def _read_box(reader: Reader, variables: list[Any]) -> Region:

@@ -31,7 +31,7 @@ class Definitions:
         self.others = [row for row in inventory.outside.constraints if id(row) not in used]
 
     def _resolve(self, outside: Holdings) -> None:
-        unowned = set(map(id, outside.variables))
+        unowned = set(map(id, outside.variables)) - set(self._columns)
         equalities = [row for row in outside.constraints if row.equality] if unowned else []
         unknown = [
             {id(v): v for v in identify_variables(row.expr, include_fixed=False) if id(v) in unowned}

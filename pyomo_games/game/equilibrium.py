@@ -5,12 +5,17 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
+from pyomo.core import Suffix
+
 from pyomo_games.game.algebra import Form
+from pyomo_games.game.conditions import multipliers_of
+from pyomo_games.game.duals import with_multipliers
 from pyomo_games.game.keyed import Keyed
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.reader import Reader
 from pyomo_games.game.report import equilibrium_text
 from pyomo_games.game.separation import expected_value
+from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError, warn
 
 
@@ -77,10 +82,47 @@ class Equilibrium:
         if len(tape.atoms) == len(game.tape.atoms):
             return expected_value(form, self._profile)
         longer = replace(game, box=replace(game.box, tape=tape))
-        return expected_value(form, Profile(longer, self._profile.strategies))
+        return expected_value(form, Profile(longer, self._profile.strategies, self._profile.prices))
+
+    def dual(self, constraint: Any) -> float:
+        """In a continuous game, the multiplier of a player's or a shared constraint.
+
+        As in Pyomo, it is the rate at which the player's objective changes with the constraint's bound, while
+        the rivals stay put. A shared constraint's has the sign for a maximiser, unless all players minimise.
+        """
+        if isinstance(self._duals, str):
+            raise GameError(f"This equilibrium has no duals: {self._duals}.")
+        name = getattr(constraint, "name", constraint)
+        if name not in self._duals:
+            raise GameError(
+                f"'{name}' is not a constraint of a player, nor a shared one, so it has no dual.\n"
+                "Ask for one member of an active constraint. An equality that defines a variable has none."
+            )
+        return self._duals[name][1]
+
+    @cached_property
+    def _duals(self) -> dict[str, tuple[Any, float]] | str:
+        """Each constraint with its dual, by name; or why there are none."""
+        profile, game, traits = self._profile, self._game, Traits(self._game)
+        if traits.roughness or not self.is_pure:
+            return traits.roughness.replace("it needs", "they need") if traits.roughness else "it is mixed"
+        values = profile.multipliers
+        if values is None:
+            z = with_multipliers(traits.conditions, profile.mean)
+            if z is None:
+                return "no multipliers were found that satisfy the optimality conditions at it"
+            values = z[game.box.size :]
+        duals = {str(row.source): (row.source, 0.0) for row in game.joint_region.rows}
+        for multiplier, value in zip(multipliers_of(game), values.tolist(), strict=True):
+            source, total = duals[str(multiplier.row.source)]
+            duals[str(source)] = source, total + game.sign_of(multiplier.player) * multiplier.side * value
+        return duals
 
     def load(self) -> None:
-        """Write the equilibrium into the model's variables. A mixed one loads expected values, and warns."""
+        """Write the equilibrium into the model's variables. A mixed one loads expected values, and warns.
+
+        An import Suffix named `dual` gets the duals of a continuous game.
+        """
         if not self.is_pure:
             warn(
                 "The equilibrium is mixed, so the model now holds expected values, which need not be feasible. "
@@ -89,6 +131,13 @@ class Equilibrium:
         for variable, value in self._expected:
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
+        for block in (self._game.model, *(player.block for player in self._game.players)):
+            suffix = block.component("dual")
+            if isinstance(suffix, Suffix) and suffix.import_enabled():
+                suffix.clear()
+                for source, dual in () if isinstance(self._duals, str) else self._duals.values():
+                    if block is self._game.model or source.parent_block() is block:
+                        suffix[source] = dual
 
     @cached_property
     def _expected(self) -> list[tuple[Any, float]]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Form, Ints, Tape
+from pyomo_games.game.algebra import Floats, Form, Ints, Tape
 from pyomo_games.game.inventory import Holdings
 from pyomo_games.game.keyed import Keys
 from pyomo_games.game.problem import Region, Row
@@ -57,7 +57,8 @@ class Game:
     `box` holds the bounds and integrality of `variables`, and the tape of every form. `defined`
     pairs each variable that an equality defines with its form. `criterion` ranks equilibria,
     higher first: it is the user's outside Objective with the sign of a maximiser, or None for welfare.
-    `outside` holds the components that belong to no player.
+    `outside` holds the components that belong to no player. Each of `markets` holds an excess, with the
+    bounds of the price that clears it.
     """
 
     model: Any
@@ -68,6 +69,27 @@ class Game:
     shared: tuple[Row, ...]
     criterion: Form | None
     outside: Holdings
+    markets: tuple[Row, ...]
+
+    @property
+    def decisions(self) -> int:
+        """The number of variables that players choose. The markets' prices follow them."""
+        return self.players[-1].stop
+
+    @cached_property
+    def _shared_sign(self) -> float:
+        return -1.0 if all(player.sign < 0 for player in self.players) else 1.0
+
+    def sign_of(self, player: int | None) -> float:
+        """What turns a player's utility into its objective. For None, all players: -1 only if all minimise."""
+        return self._shared_sign if player is None else self.players[player].sign
+
+    def deviating(self, form: Form, player: int, x: Floats, tape: Tape) -> Form:
+        """The form with one player's decisions set to `x`, on a copy of the game's tape."""
+        start, stop = self.players[player].start, self.players[player].stop
+        return tape.transfer(
+            form, self.tape, lambda j: Form.number(x[j - start]) if start <= j < stop else Form.symbol(j)
+        )
 
     @property
     def tape(self) -> Tape:
@@ -85,8 +107,10 @@ class Game:
 
     @cached_property
     def owner(self) -> Ints:
-        """The player who chooses each variable."""
-        return np.repeat(np.arange(len(self.players)), [player.size for player in self.players])
+        """The player who chooses each variable. Prices count as one more player's."""
+        return np.repeat(
+            np.arange(len(self.players) + 1), [*(player.size for player in self.players), len(self.markets)]
+        )
 
     @cached_property
     def welfare(self) -> Form:

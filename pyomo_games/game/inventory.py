@@ -19,7 +19,7 @@ _PASSIVE = {
 }
 _PASSIVE_NAMES = {"Port", "ContinuousSet"}
 _REMEDIES = {
-    "Complementarity": "Prices that clear markets are not supported by this version. Write the price as an Expression",
+    "Complementarity": "Move it outside the players, where it clears a market",
     "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') to the player's block first",
     "Disjunction": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' to the player's block first",
     "Disjunct": "Put it in a Disjunction and apply TransformationFactory('gdp.bigm') to the player's block first",
@@ -37,6 +37,7 @@ class Holdings:
     variables: list[Any] = field(default_factory=list)
     constraints: list[Any] = field(default_factory=list)
     objectives: list[Any] = field(default_factory=list)
+    conditions: list[Any] = field(default_factory=list)
 
 
 class Inventory:
@@ -74,6 +75,8 @@ class Inventory:
                     self._dormant.update(map(id, members))
             elif kind in (pyo.Constraint, pyo.Objective):
                 self._found += [(kind, x, holder or self.outside) for x in component.values() if active and x.active]
+            elif kind.__name__ == "Complementarity" and holder is None:
+                self.outside.conditions += [member for member in component.values() if active and member.active]
             else:
                 if active and kind not in (pyo.Block, pyo.Piecewise):
                     _refuse_if_active(component)

@@ -220,6 +220,13 @@ def is_concave(form: Form) -> bool:
     crossed = sorted({symbol for first, second in pairs if first != second for symbol in (first, second)})
     if any((symbol, symbol) not in pairs for symbol in crossed):
         return False
+    excess = {symbol: pairs[symbol, symbol] for symbol in crossed}
+    for pair, value in pairs.items():
+        for symbol in pair if pair[0] != pair[1] else ():
+            excess[symbol] += abs(value) / 2
+    # A dominant diagonal settles it, and spares the eigenvalues of a large sparse matrix.
+    if all(value <= 0 for value in excess.values()):
+        return True
     place = {symbol: index for index, symbol in enumerate(crossed)}
     matrix = np.zeros((len(crossed), len(crossed)))
     for (first, second), value in pairs.items():
@@ -228,4 +235,4 @@ def is_concave(form: Form) -> bool:
     matrix += matrix.T
     # With a unit diagonal the test does not depend on the variables' units.
     scale = np.sqrt(np.diag(matrix))
-    return not crossed or bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] >= -1e-13 * len(crossed))
+    return bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] >= -1e-13 * len(crossed))

@@ -48,23 +48,25 @@ class Strategy:
 
 
 class Profile:
-    """A strategy for each player. Players mix independently."""
+    """A strategy for each player, and the markets' prices. Players mix independently."""
 
-    def __init__(self, game: Game, strategies: Iterable[Strategy]) -> None:
-        self.game = game
+    def __init__(self, game: Game, strategies: Iterable[Strategy], prices: Floats | None = None) -> None:
+        self.game, self.prices = game, np.zeros(0) if prices is None else prices
+        #: Those of the game's optimality conditions, if the method that found the profile knows them.
+        self.multipliers: Floats | None = None
         self.strategies = tuple(strategies)
 
     @staticmethod
     def pure(game: Game, x: Floats) -> Profile:
         """The profile that sets the game's variables to `x`."""
-        profile = Profile(game, (Strategy.pure(x[player.columns]) for player in game.players))
+        profile = Profile(game, (Strategy.pure(x[player.columns]) for player in game.players), x[game.decisions :])
         profile.mean, profile.mixers = np.array(x, dtype=float), 0
         return profile
 
     def replacing(self, player: int, x: Floats) -> Profile:
         """The profile after one player has changed to the pure strategy `x`."""
         before = self.strategies
-        profile = Profile(self.game, (*before[:player], Strategy.pure(x), *before[player + 1 :]))
+        profile = Profile(self.game, (*before[:player], Strategy.pure(x), *before[player + 1 :]), self.prices)
         profile.mean, profile.mixers = self.mean.copy(), self.mixers & ~(1 << player)
         profile.mean[self.game.players[player].columns] = x
         return profile
@@ -72,7 +74,7 @@ class Profile:
     @cached_property
     def mean(self) -> Floats:
         """The expected value of each of the game's variables."""
-        return np.concatenate([strategy.mean for strategy in self.strategies])
+        return np.concatenate([*(strategy.mean for strategy in self.strategies), self.prices])
 
     @cached_property
     def mixers(self) -> int:

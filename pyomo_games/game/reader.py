@@ -12,11 +12,9 @@ from pyomo.core.base.param import Param
 from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numvalue import native_numeric_types
 
-from pyomo_games.game.algebra import FUNCTIONS, Form, Tape, Terms, accumulate
+from pyomo_games.game.algebra import FUNCTIONS, LONG, Form, Tape, Terms, accumulate
 from pyomo_games.modeling.errors import GameError
 
-# A named Expression with more terms than this is kept as one atom, and not copied into each user.
-_LONG = 12
 # Python frames take no C stack, so an expression nested this deep is safe to read by recursion.
 _DEEPEST = 200_000
 
@@ -65,7 +63,7 @@ class Reader:
 
     def shorten(self, form: Form) -> Form:
         """A form that many others may copy: a long one becomes an atom."""
-        return self.tape.apply("sum", self._finite(form)) if len(form.terms) > _LONG else form
+        return self.tape.apply("sum", self._finite(form)) if len(form.terms) > LONG else form
 
     def _finite(self, form: Form) -> Form:
         if not math.isfinite(sum(form.terms.values())):

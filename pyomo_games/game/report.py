@@ -71,4 +71,6 @@ def equilibrium_text(equilibrium: Any) -> str:
             lines.append(f"   {chance}{decisions(player, values)}")
     if len(players) > _MOST_ROWS:
         lines.append(f" ... and {counted(len(players) - _MOST_ROWS, 'more player')}")
+    if others := equilibrium._expected[equilibrium._game.decisions :]:
+        lines.append(" " + listing((f"{variable.name} = {number(value)}" for variable, value in others), _MOST_VALUES))
     return "\n".join(lines)

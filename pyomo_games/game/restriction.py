@@ -2,9 +2,11 @@
 
 from functools import reduce
 
-from pyomo_games.game.algebra import Form, Point, Tape, Terms, accumulate
+from pyomo_games.game.algebra import LONG, Form, Point, Tape, Terms, accumulate
 from pyomo_games.game.game import Game
 from pyomo_games.game.problem import Region, Row
+
+_CANCELLED = 1e-14
 
 
 class Restriction:
@@ -17,6 +19,7 @@ class Restriction:
         self._game, self._player, self._tape, self._point = game, player, tape, point
         self._start, self._stop = game.players[player].start, game.players[player].stop
         self._atoms: dict[int, Form] = {}
+        self._numbers: dict[int, float] = {}
 
     def form(self, form: Form) -> Form:
         """The restricted form."""
@@ -42,8 +45,9 @@ class Restriction:
         return Form({(): others, **{(column - self._start,): value for column, value in part.items()}})
 
     def _polynomial(self, form: Form) -> Form:
-        start, stop = self._start, self._stop
+        start, stop, numbers = self._start, self._stop, self._numbers
         terms: Terms = {}
+        sizes: Terms = {}
         for monomial, value in form.terms.items():
             own, factors = [], []
             for symbol in monomial:
@@ -52,14 +56,30 @@ class Restriction:
                 elif symbol in self._atoms:
                     factors.append(self._atoms[symbol])
                 else:
-                    assert self._point is not None
-                    value *= self._point.at(symbol)
+                    value *= numbers[symbol] if symbol in numbers else self._number(symbol)
             key = tuple(own)
             if factors:
                 accumulate(terms, reduce(self._tape.multiply, factors, Form({key: 1.0})).terms, value)
             else:
                 terms[key] = terms.get(key, 0.0) + value
+                sizes[key] = sizes.get(key, 0.0) + abs(value)
+        # A margin that rounding has left of price less cost would make a price taker unbounded.
+        for key, size in sizes.items():
+            if key and abs(terms[key]) < _CANCELLED * size:
+                terms[key] = 0.0
         return Form(terms)
+
+    def _number(self, symbol: int) -> float:
+        """The value of a symbol that the player cannot move."""
+        if symbol not in self._numbers:
+            assert self._point is not None
+            value, source = self._point.at(symbol), self._game.tape
+            inner = source.atom(symbol).arguments[0] if symbol >= source.size else None
+            is_margin = inner is not None and source.atom(symbol).function == "sum" and len(inner.terms) <= LONG
+            self._numbers[symbol] = (
+                0.0 if is_margin and abs(value) < _CANCELLED * self._point.magnitude(inner) else value
+            )
+        return self._numbers[symbol]
 
 
 def own_region(game: Game, player: int) -> Region:

@@ -129,6 +129,7 @@ class Results(PyomoResults):
 
 
 def _record(equilibrium: Equilibrium) -> dict[str, Any]:
+    game = equilibrium._game
     return {
         "is_pure": equilibrium.is_pure,
         "welfare": equilibrium.welfare,
@@ -136,6 +137,7 @@ def _record(equilibrium: Equilibrium) -> dict[str, Any]:
         "probability_error": equilibrium.probability_error,
         "payoffs": dict(equilibrium.payoffs),
         "regrets": dict(equilibrium.regrets),
+        "prices": {variable.name: value for variable, value in equilibrium._expected[game.decisions : game.box.size]},
         "strategies": {
             player: [{"probability": probability, "values": dict(values)} for probability, values in mixture]
             for player, mixture in equilibrium.strategies.items()

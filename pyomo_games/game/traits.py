@@ -1,14 +1,18 @@
 """What kind of game it is. Methods accept or refuse a game by these traits."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Ints
-from pyomo_games.game.game import Game
-from pyomo_games.game.problem import Region, Row
-from pyomo_games.game.restriction import own_region
+from pyomo_games.game.algebra import Floats, Form, Ints, Point, Tape
+from pyomo_games.game.calculus import SMOOTH
+from pyomo_games.game.conditions import Conditions, derive_conditions
+from pyomo_games.game.game import Game, members
+from pyomo_games.game.problem import Region, Row, is_concave
+from pyomo_games.game.restriction import Restriction, own_region
 from pyomo_games.game.separation import Separation
+from pyomo_games.game.system import System
 from pyomo_games.modeling.errors import counted
 
 
@@ -34,6 +38,74 @@ class Traits:
     def coupling(self) -> list[Row]:
         """The constraints by which one player's choice limits another's."""
         return [*self.game.shared, *(row for player in self.game.players for row in player.coupled)]
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether constraints or markets tie the players' choices together, so that mixing has no meaning."""
+        return bool(self.coupling or self.game.markets)
+
+    @property
+    def coupler(self) -> Any:
+        """The first component that does so."""
+        return (self.coupling or self.game.markets)[0].source
+
+    @cached_property
+    def links(self) -> list[list[Row]]:
+        """For each player, the shared and coupled rows that its choice must keep."""
+        game = self.game
+        links = [list(player.coupled) for player in game.players]
+        for row in game.shared:
+            for player in members(game.owners.of(row.form.symbols) & ~(1 << len(links))):
+                links[player].append(row)
+        return links
+
+    @cached_property
+    def _forms(self) -> list[tuple[Any, Form]]:
+        rows = (*self.game.joint_region.rows, *self.game.markets)
+        return [
+            *((player.objective, player.utility) for player in self.game.players),
+            *((r.source, r.form) for r in rows),
+        ]
+
+    @cached_property
+    def roughness(self) -> str | None:
+        """Why the game has no optimality conditions, if it has none."""
+        game, tape = self.game, self.game.tape
+        for column in np.flatnonzero(game.box.integer):
+            return f"it needs continuous variables, but '{game.variables[column].name}' is an integer"
+        if any(atom.function not in (*SMOOTH, "placeholder") for atom in tape.atoms):
+            for source, form in self._forms:
+                for function in {tape.atom(symbol).function for symbol in tape.needs(form)} - set(SMOOTH):
+                    return f"it needs derivatives, but '{source}' holds the function {function}"
+        return None
+
+    @cached_property
+    def conditions(self) -> Conditions:
+        """The optimality conditions of a game without `roughness`."""
+        return derive_conditions(self.game)
+
+    @cached_property
+    def system(self) -> System:
+        """Those conditions' functions on arrays."""
+        return System(self.conditions.tape, self.conditions.functions)
+
+    @cached_property
+    def is_linear_quadratic(self) -> bool:
+        """Whether those functions are linear."""
+        return all(self.conditions.tape.degree(form) <= 1 for form in self.conditions.functions)
+
+    @cached_property
+    def has_concave_players(self) -> bool:
+        """Whether each player is proved to maximise a concave quadratic over linear rows, so that none gains by mixing."""
+        game = self.game
+        if self.degree > 2 or game.joint_region.nonlinear or game.box.integer.any():
+            return False
+        point = Point(game.tape, np.ones(game.box.size))
+        tapes = [Tape(member.size) for member in game.players]
+        return all(
+            is_concave(tape.expand(Restriction(game, p, tape, point).form(game.players[p].utility)))
+            for p, tape in enumerate(tapes)
+        )
 
     @cached_property
     def degree(self) -> float:
@@ -100,4 +172,8 @@ class Traits:
             sentences.append(f"Equalities outside the players define {counted(len(game.defined), 'variable')}.")
         if self.coupling:
             sentences.append(f"The players' choices are coupled by {counted(len(self.coupling), 'constraint')}.")
+        if game.markets:
+            sentences.append(
+                f"The players take {counted(len(game.markets), 'price')} as given, and those clear markets."
+            )
         return " ".join(sentences)

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.engines.base import Solution
+from pyomo_games.engines.base import Ending, Solution
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Form
+from pyomo_games.game.algebra import Floats, Form
 from pyomo_games.game.clock import Clock
 from pyomo_games.game.problem import Problem
 from pyomo_games.game.profile import Profile
@@ -19,6 +19,7 @@ from pyomo_games.game.traits import Traits
 from pyomo_games.methods.progress import Progress
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.certificate import Certificate, Referee
+from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.listing import endless_variables
 
 
@@ -79,6 +80,8 @@ class Run:
         self.flaw = ""
         #: Work that several methods of one solve share, by name.
         self.shared: dict[str, Any] = {}
+        #: A fault that explains why nothing is found, and is raised if that stays so.
+        self.suspicion: GameError | None = None
         self._earlier: list[Certificate] = []
         #: Whether another method takes over if this one gives up, so that it should give up early.
         self.has_successor = False
@@ -137,6 +140,11 @@ class Run:
         return restores
 
     @property
+    def has_found(self) -> bool:
+        """Whether any method has found an equilibrium."""
+        return bool(self.found or self._earlier)
+
+    @property
     def wants_list(self) -> bool:
         """Whether the question needs all equilibria."""
         return self.options.find in ("all", "pareto", "likeliest")
@@ -160,6 +168,19 @@ class Run:
     @cached_property
     def _separated_goal(self) -> Separation:
         return Separation(self.game, self.goal)
+
+    def feasible_point(self) -> Floats | None:
+        """Decisions that satisfy all constraints, if the engine finds any. Raises if there are none."""
+        for replier in self.referee.repliers:
+            replier.any_strategy()
+        region = self.game.joint_region
+        solution = self.maximize(Problem(region, region.tape, Form()), "the constraints")
+        if solution.ending is Ending.INFEASIBLE:
+            raise GameError(
+                f"The shared or coupled constraints are infeasible: no values within the variables' bounds satisfy "
+                f"{conflicting_rows(region, self.clock)}.\nRelax a constraint or a bound, or check the data."
+            )
+        return solution.x
 
     def maximize(self, problem: Problem, subject: str) -> Solution:
         """Solve an auxiliary problem. SCIP takes over what the chosen engine cannot do."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.game.algebra import Flags, Floats
 from pyomo_games.modeling.errors import GameError, listing
 
 Labels = list[Hashable]
@@ -79,6 +79,13 @@ def array(data: Any, argument: str, axes: Sequence[Labels]) -> Floats:
         fault = "has no entry for" if odd in wanted else "has an entry for the unknown"
         raise GameError(f"{argument} {fault} {odd!r}. Its labels must be: {listing(wanted)}.")
     return np.array([array(level[label], f"{argument}[{label!r}]", axes[1:]) for label in wanted])
+
+
+def require(holds: Flags, values: Floats, argument: str, axes: Sequence[Labels], quality: str) -> None:
+    """Name the first entry for which a condition fails."""
+    for place in np.argwhere(~holds):
+        index = "".join(f"[{axis[k]!r}]" for axis, k in zip(axes, place, strict=True))
+        raise GameError(f"{argument}{index} is {values[tuple(place)]:g}, but must be {quality}.")
 
 
 def by_label(values: Floats, *axes: Labels) -> dict[Any, float]:

@@ -8,11 +8,12 @@ import numpy as np
 from pyomo_games.game.algebra import Floats, Point
 from pyomo_games.game.clock import Clock
 from pyomo_games.game.equilibrium import Equilibrium
-from pyomo_games.game.problem import Problem, unit_of
+from pyomo_games.game.problem import Problem, Row, unit_of
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.separation import expected_value
 from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.replies.lagrangian import gain_bound
 from pyomo_games.replies.replier import Replier
 
 # A feasible point may miss a continuous constraint by this much, relative to its terms.
@@ -77,8 +78,9 @@ class Referee:
     """Computes best replies in one game, and certifies profiles by them."""
 
     def __init__(self, traits: Traits, engine: str, tolerance: float, clock: Clock) -> None:
-        if traits.coupling:
-            raise GameError(coupling_refusal(traits))
+        self._traits, self._trusts_duals = traits, engine == "auto"
+        self._coupling = traits.game.box.with_rows(traits.coupling)
+        self._duals: tuple[Profile | None, dict[int, float]] = (None, {})
         self.game, self._tolerance = traits.game, tolerance
         self.repliers = [Replier(traits, p, engine, clock) for p in range(len(self.game.players))]
         self._last: dict[int, tuple[Profile, Check]] = {}
@@ -108,7 +110,19 @@ class Referee:
                 columns = replier.region.violated_bounds(x, _SLACK)
                 names += [self.game.variables[member.start + column].name for column in columns]
                 names += [str(row.source) for row in replier.region.violated_rows(x, _SLACK)]
+        if self._traits.is_coupled:
+            names += [str(row.source) for row in self._coupling.violated_rows(profile.mean, _SLACK)]
+            names += [self.game.variables[j].name for j in self.game.box.violated_bounds(profile.mean, _SLACK)]
+            markets = zip(self.game.markets, profile.prices.tolist(), strict=True)
+            names += [str(market.source) for market, price in markets if not _clears(market, price, profile.point)]
         return tuple(dict.fromkeys(names))
+
+    def _duals_at(self, profile: Profile) -> dict[int, float] | None:
+        if profile.multipliers is None or not self._trusts_duals:
+            return None
+        if self._duals[0] is not profile:
+            self._duals = profile, self._traits.conditions.duals(np.concatenate([profile.mean, profile.multipliers]))
+        return self._duals[1]
 
     def check(self, profile: Profile, player: int) -> Check:
         """Solve one player's problem against the profile. The latest check of each player is remembered."""
@@ -124,10 +138,9 @@ class Referee:
         played = Point(problem.tape, strategy.points)
         with np.errstate(invalid="ignore"):
             current = float(strategy.probabilities @ played.value(varying.objective))
-        best = replier.maximize(varying)
         if not math.isfinite(current):
             # Any reply with a payoff beats a strategy that has none.
-            return Check(math.nan, best.x, math.inf, math.inf, 0.0, 0.0)
+            return Check(math.nan, replier.maximize(varying).x, math.inf, math.inf, 0.0, 0.0)
         allowed = self._tolerance * max(1.0, abs(current + constant))
         # Decisions that only add a constant, such as a fixed fee, must not loosen the aim either.
         size = max(unit_of(varying.objective), abs(current))
@@ -136,20 +149,19 @@ class Referee:
             size * (1e-9 if replier.region.integer.all() and self._tolerance <= 1e-6 else self._tolerance),
         )
         rounding = 1e-14 * float(strategy.probabilities @ played.magnitude(varying.objective))
+        if (duals := self._duals_at(profile)) is not None and (problem.region.rows or problem.region.size > 1):
+            bound = gain_bound(varying, strategy.points[0], duals)
+            if bound <= 1e-3 * aim:
+                return Check(current + constant, strategy.points[0], 0.0, max(bound, 0.0), allowed, aim)
+        best = replier.maximize(varying)
         gain, bound = (0.0 if excess <= rounding else excess for excess in (best.value - current, best.bound - current))
         return Check(current + constant, best.x, gain, bound, allowed, aim, best.reason)
 
 
-def coupling_refusal(traits: Traits) -> str:
-    """Why a game whose constraints couple the players is refused."""
-    source = traits.coupling[0].source
-    if source.is_variable_type():
-        fault = f"The bounds of the defined variable '{source}' can bind, which makes them a shared constraint"
-        remedy = "Drop the bounds, or bound the players' own variables so that they always hold"
-    elif traits.game.shared:
-        fault = f"Constraint '{source}' stands outside the players and defines no variable, so it is shared"
-        remedy = "Move it into the one player whose variables it limits, or deactivate it"
-    else:
-        fault = f"Constraint '{source}' names a rival's variable, so it couples the players"
-        remedy = "Write it in the player's own variables, or deactivate it"
-    return f"{fault}.\nThis version solves no game with shared or coupled constraints. {remedy}."
+def _clears(market: Row, price: float, point: Point) -> bool:
+    """Whether the price is within its bounds, and the excess is 0 unless the price is at the bound that allows it."""
+    excess, room = point.value(market.form), _SLACK * (point.magnitude(market.form) + 1e-3 * unit_of(market.form))
+    near = 1e-9 * max(1.0, abs(price))
+    at_lower, at_upper = price <= market.lower + near, price >= market.upper - near
+    inside = market.lower - near <= price <= market.upper + near
+    return bool(inside and (excess <= room or at_lower) and (excess >= -room or at_upper))

@@ -1,19 +1,21 @@
 """One player's exact best replies."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form, Point
+from pyomo_games.game.algebra import Floats, Form, Point, Tape
 from pyomo_games.game.clock import Clock
 from pyomo_games.game.problem import Problem, Region, Row
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
 from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError, listing
+from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.knapsack import Knapsack
 from pyomo_games.replies.listing import list_strategies
 from pyomo_games.replies.separable import maximize_separable
@@ -52,20 +54,28 @@ class Replier:
     def _optimizer(self) -> Optimizer:
         return self._optimizer_of(self.region)
 
+    def _optimizer_for(self, region: Region) -> Optimizer:
+        return self._optimizer if region is self.region else self._optimizer_of(region)
+
     def _optimizer_of(self, region: Region) -> Optimizer:
         return Optimizer(region, self._engine, f"the problem of player '{self._member.name}'")
 
     def problem(self, profile: Profile) -> Problem:
         """The player's problem against its rivals' strategies in a profile."""
         game, utility, tape = self._traits.game, self._member.utility, self.region.tape.copy()
+        region = self.region
         if profile.mixers & ~(1 << self._player):
             objective = self._traits.separation(self._player).against(profile, self._player, tape)
         else:
-            objective = Restriction(game, self._player, tape, profile.point).form(utility)
+            restriction = Restriction(game, self._player, tape, profile.point)
+            objective = restriction.form(utility)
+            if links := self._traits.links[self._player]:
+                x = profile.strategies[self._player].points[0]
+                region = region.with_rows(_admitting([restriction.row(row) for row in links], tape, x), tape)
         parts = [objective, *(argument for s in tape.needs(objective) for argument in tape.atom(s).arguments)]
         if not all(math.isfinite(sum(part.terms.values())) for part in parts):
             raise self.undefined()
-        return Problem(self.region, tape, objective)
+        return Problem(region, tape, objective)
 
     def undefined(self) -> NoBestReplyError:
         """The error for a payoff that has no value."""
@@ -78,8 +88,11 @@ class Replier:
         """A best reply, or the engine's reason for having none."""
         self._clock.check()
         shortcut = self._shortcut(problem) if self._engine == "auto" else None
-        solution = shortcut or self._optimizer.maximize(problem, self._clock)
+        solution = shortcut or self._optimizer_for(problem.region).maximize(problem, self._clock)
         if solution.ending is Ending.INFEASIBLE:
+            if problem.region is not self.region:
+                self.any_strategy()
+                raise NoBestReplyError(f"Player '{self._member.name}' has no feasible reply to its rivals' strategies.")
             if not problem.objective.is_constant:
                 self.any_strategy()
                 raise self.undefined()
@@ -94,7 +107,7 @@ class Replier:
         solution = None if self.region.integer.any() else maximize_separable(problem)
         if solution is not None and solution.x is not None:
             return solution.x
-        return self._optimizer.improve(problem, x, self._clock)
+        return self._optimizer_for(problem.region).improve(problem, x, self._clock)
 
     def any_strategy(self) -> Solution:
         """A feasible strategy."""
@@ -113,6 +126,8 @@ class Replier:
         # Against rivals in general position no term of the payoff vanishes by chance.
         point = Point(game.tape, np.random.default_rng(0).uniform(1, 2, game.box.size))
         problem = Problem(self.region, tape, Restriction(game, self._player, tape, point).form(self._member.utility))
+        if self._traits.links[self._player]:
+            return "by HiGHS or SCIP, within the constraints that the rivals leave"
         if maximize_separable(problem) is not None:
             return "in closed form"
         if maximize_univariate(problem) is not None:
@@ -129,6 +144,8 @@ class Replier:
     def _shortcut(self, problem: Problem) -> Solution | None:
         if (solution := maximize_separable(problem) or maximize_univariate(problem)) is not None:
             return solution
+        if problem.region is not self.region:
+            return None
         if self.knapsack is not None and problem.quadratic is not None and problem.quadratic.order < 2:
             x = self.knapsack.maximize(problem.quadratic.linear(self.region.size))
         elif self._short_list is not None:
@@ -144,25 +161,7 @@ class Replier:
         return Solution(Ending.FEASIBLE, x, value, value)
 
     def _infeasible(self) -> GameError:
-        """Name a few constraints that cannot hold together, found by dropping the others in halves."""
-        region = self.region
-
-        def is_infeasible(rows: list[Row]) -> bool:
-            part = Region(region.tape, region.lower, region.upper, region.integer, tuple(rows))
-            if (listed := list_strategies(part, _SHORT_LIST, self._clock)) is not None:
-                return not len(listed)
-            solution = self._optimizer_of(part).maximize(Problem(part, part.tape, Form()), self._clock)
-            return solution.ending is Ending.INFEASIBLE
-
-        rows, step, started = list(region.rows), len(region.rows), self._clock.elapsed
-        while step > 1 and self._clock.elapsed < started + 2:
-            step, first = (step + 1) // 2, 0
-            while first < len(rows) and self._clock.elapsed < started + 2:
-                if is_infeasible(fewer := rows[:first] + rows[first + step :]):
-                    rows = fewer
-                else:
-                    first += step
-        names = listing(f"'{row.source}'" for row in rows)
+        names = conflicting_rows(self.region, self._clock)
         return GameError(
             f"Player '{self._member.name}' is infeasible: no values within its variables' bounds satisfy {names}.\n"
             "Relax a constraint or a bound, or check the data."
@@ -178,3 +177,13 @@ class Replier:
             f"'{self._member.objective.name}' improves without limit.\n"
             + (f"Bound {names}, or check the objective's sense." if used else "Bound its variables away from the pole.")
         )
+
+
+def _admitting(rows: list[Row], tape: Tape, x: Floats) -> list[Row]:
+    """Rows that the rivals' rounding makes `x` miss by a hair are widened to admit it."""
+    point, widened = Point(tape, x), []
+    for row in rows:
+        value = float(point.value(row.form))
+        is_near = min(abs(value - row.lower), abs(value - row.upper)) <= 1e-6 * (1 + point.magnitude(row.form))
+        widened.append(replace(row, lower=min(row.lower, value), upper=max(row.upper, value)) if is_near else row)
+    return widened

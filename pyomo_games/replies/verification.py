@@ -73,7 +73,10 @@ def current_profile(game: Game) -> Profile:
 
     Solvers give no value to a variable that appears nowhere, so any feasible one stands in for it.
     """
-    forms = [*(player.utility for player in game.players), *(row.form for row in game.joint_region.rows)]
+    forms = [
+        *(player.utility for player in game.players),
+        *(row.form for row in (*game.joint_region.rows, *game.markets)),
+    ]
     used = {column for form in forms for column in game.tape.variables(form)} if _has_gaps(game) else None
     columns = [
         j for j, variable in enumerate(game.variables) if used is None or j in used or variable.value is not None
@@ -109,4 +112,15 @@ def matching_profile(game: Game, equilibrium: Any) -> Profile:
                 )
         points = np.array([[values[name] for name in keys.names] for _, values in mixture], dtype=float)
         strategies.append(Strategy(points, np.array([probability for probability, _ in mixture])))
-    return Profile(game, strategies)
+    prices = {variable.name: value for variable, value in equilibrium._expected}
+    for variable in game.variables[game.decisions :]:
+        if variable.name not in prices:
+            raise GameError(f"The equilibrium has no value for '{variable.name}'. Solve the model again.")
+    profile = Profile(
+        game, strategies, np.array([prices[variable.name] for variable in game.variables[game.decisions :]])
+    )
+    if not profile.is_pure and (game.markets or game.shared or any(player.coupled for player in game.players)):
+        raise GameError(
+            "A mixed equilibrium has no meaning once constraints couple the players. Solve the model again."
+        )
+    return profile

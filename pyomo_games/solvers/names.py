@@ -2,10 +2,15 @@
 
 #: Each method with its family's folder, in the order in which `method="auto"` tries those that fit.
 METHOD_NAMES = {
+    "active_set": "continuous",
+    "newton": "continuous",
     "best_response": "finite",
+    "kkt": "continuous",
     "sgm": "finite",
     "no_regret_cuts": "finite",
     "enumeration": "finite",
     "mip_nash": "finite",
     "esgm": "finite",
+    "gap": "continuous",
+    "d_gap": "continuous",
 }

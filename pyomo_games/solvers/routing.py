@@ -1,29 +1,44 @@
 """Choose the methods for a game and a question."""
 
+from dataclasses import replace
 from importlib import import_module
 
 from pyomo_games.game.traits import Traits
 from pyomo_games.methods.run import Method, Options
 from pyomo_games.modeling.errors import GameError
-from pyomo_games.replies.certificate import coupling_refusal
 from pyomo_games.solvers.names import METHOD_NAMES
 
 
 def route(traits: Traits, options: Options) -> list[Method]:
     """The methods to try, in order. Raises a `GameError` with the reasons if none fits."""
-    if traits.coupling:
-        raise GameError(coupling_refusal(traits))
     methods = [import_module(f"pyomo_games.methods.{family}.{name}").METHOD for name, family in METHOD_NAMES.items()]
-    refusals = {method.name: method.refusal(traits, options) for method in methods}
-    fitting = [method for method in methods if refusals[method.name] is None]
     question = f"find='{options.find}'" + ", pure=True" * options.pure
-    if options.method != "auto":
-        if (refusal := refusals[options.method]) is not None:
-            remedy = f"Use method='{fitting[0].name}' or 'auto'." if fitting else "Ask for find='one'."
-            raise GameError(f"Method '{options.method}' does not fit this game with {question}: {refusal}.\n{remedy}")
-        return [method for method in fitting if method.name == options.method]
-    fitting = [method for method in fitting if method.is_automatic(options)]
+    named = next((method for method in methods if method.name == options.method), None)
+    if named is not None and (refusal := named.refusal(traits, options)) is None:
+        return [named]
+    refusals = {method: method.refusal(traits, options) for method in methods if method.is_automatic(options)}
+    fitting = [method for method, reason in refusals.items() if reason is None]
+    remedy = f"Use method='{fitting[0].name}' or 'auto'." if fitting else _other_question(traits, options, methods)
+    if named is not None:
+        raise GameError(f"Method '{named.name}' does not fit this game with {question}: {refusal}.\n{remedy}")
     if not fitting:
-        reasons = "".join(f"\n  {name}: {refusal}" for name, refusal in refusals.items() if refusal)
-        raise GameError(f"No method fits this game with {question}.{reasons}\nAsk for find='one'.")
+        reasons: dict[str | None, list[str]] = {}
+        for method, reason in refusals.items():
+            reasons.setdefault(reason, []).append(method.name)
+        lines = "".join(f"\n  {', '.join(names)}: {reason}" for reason, names in reasons.items())
+        raise GameError(f"No method fits this game with {question}.{lines}\n{remedy}")
     return fitting
+
+
+def _other_question(traits: Traits, options: Options, methods: list[Method]) -> str:
+    questions = {
+        "pure=True": replace(options, pure=True),
+        "find='one'": replace(options, find="one"),
+        "find='best' with pure=True": replace(options, find="best", pure=True),
+    }
+    fitting = [
+        text
+        for text, other in questions.items()
+        if any(method.is_automatic(other) and method.refusal(traits, other) is None for method in methods)
+    ]
+    return f"Ask for {' or '.join(fitting[:2])}." if fitting else "Change the model so that one of them fits."

@@ -11,6 +11,7 @@ from pyomo_games.game.traits import Traits
 from pyomo_games.methods.progress import Progress
 from pyomo_games.methods.run import Options, Run, TooLargeError, unproved
 from pyomo_games.modeling.errors import GameError, counted, listing
+from pyomo_games.replies.replier import NoBestReplyError
 from pyomo_games.solvers.options import read_options
 from pyomo_games.solvers.routing import route
 
@@ -88,6 +89,10 @@ class _Attempt:
             run.has_successor, earlier, self._method = method is not methods[-1], self._method, method.name
             try:
                 self._outcome = method.solve(run)
+            except NoBestReplyError as error:
+                # A player may be unbounded on one method's way, and not at an equilibrium that another finds.
+                run.suspicion, self._outcome = run.suspicion or error, unproved(str(error).splitlines()[0].rstrip("."))
+                continue
             except TooLargeError as error:
                 if method is methods[0]:
                     raise GameError(_too_large(self._options, method.name, str(error))) from None
@@ -96,7 +101,9 @@ class _Attempt:
                 continue
             progress.step(f"{method.name}: {self._outcome.gap or 'finished'}")
             if self._outcome.is_proved or self._outcome.is_final:
-                return
+                break
+        if not self._outcome.is_proved and run.suspicion is not None and not run.has_found:
+            raise run.suspicion
 
     def stop(self, cause: str) -> None:
         self._stopped, self._outcome = cause, unproved(_STOPS[cause])

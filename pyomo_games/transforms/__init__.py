@@ -1,7 +1,8 @@
 """Reformulations of a game as ordinary Pyomo models, one to a file.
 
 Importing this package registers them with `TransformationFactory`. Each module has a function
-`transform(game, block, **options)`, and is loaded when it is first used.
+`transform(game, block, **options)`, or `rewrite(model, options)` if it takes any model,
+and is loaded when it is first used.
 """
 
 from importlib import import_module
@@ -13,6 +14,8 @@ _DESCRIPTIONS = {
     "best_response": "One player's problem against the rivals' current values.",
     "welfare": "The cooperative optimum of a game.",
     "mip_nash": "The MIP-Nash model, whose feasible points are the equilibria of listed strategies.",
+    "kkt": "Each player's optimality conditions, as Complementarity components.",
+    "sos1": "Complementarity components as SOS1 sets, with no big-M.",
 }
 
 
@@ -25,7 +28,8 @@ class GameTransformation(Transformation):
         """Transform the model in place. After an error it is as it was."""
         from pyomo_games.transforms.apply import apply
 
-        apply(import_module(f"{__name__}.{self.module}"), model, options)
+        module = import_module(f"{__name__}.{self.module}")
+        module.rewrite(model, options) if hasattr(module, "rewrite") else apply(module, model, options)
 
     def create_using(self, model: Any, **options: Any) -> Any:
         """Transform a copy of the model. The options may name components of the original."""

@@ -9,7 +9,7 @@ from pyomo_games.transforms.apply import Changes
 
 
 def transform(game: Game, block: Any, player: Any = None) -> Changes:
-    """Fix the rivals' variables, and switch off their constraints and all other objectives."""
+    """Fix the rivals' variables and the prices. Switch off the rivals' rows, the markets and the other objectives."""
     if player is None:
         raise GameError(f"games.best_response needs player=. Choose from: {listing(game.player_keys.names)}.")
     chosen = game.players[game.player_keys.place(player)]
@@ -24,7 +24,8 @@ def transform(game: Game, block: Any, player: Any = None) -> Changes:
     return Changes(
         deactivated=[
             *game.outside.objectives,
+            *game.outside.conditions,
             *(part for r in rivals for part in (r.objective, *r.constraints)),
         ],
-        fixed=[variable for rival in rivals for variable in game.variables[rival.columns]],
+        fixed=[*game.variables[: chosen.start], *game.variables[chosen.stop :]],
     )

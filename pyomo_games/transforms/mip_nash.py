@@ -96,9 +96,9 @@ def transform(game: Game, block: Any, sample: Any = None) -> Changes:
     `read_back` gives their values.
     """
     traits = Traits(game)
-    if traits.coupling:
+    if traits.is_coupled:
         raise GameError(
-            f"games.mip_nash needs players who choose independently, but '{traits.coupling[0].source}' couples them.\n"
+            f"games.mip_nash needs players who choose independently, but '{traits.coupler}' couples them.\n"
             "Move it into one player, over that player's variables."
         )
     given = _read_sample(traits, sample)

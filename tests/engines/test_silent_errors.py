@@ -177,4 +177,4 @@ def test_a_point_beside_a_pole_is_not_certified():
 def test_a_huge_but_bounded_payoff_is_not_called_unbounded():
     m, p = lone_player()
     p.x, p.y = pyo.Var(bounds=(0, 60)), pyo.Var(bounds=(0, 1))
-    assert "rescale" in pg.solve(maximize(m, pyo.exp(p.x) + p.y)).message
+    assert "rescale" in pg.solve(maximize(m, pyo.exp(p.x) + p.y), method="best_response").message

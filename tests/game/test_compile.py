@@ -101,6 +101,14 @@ def test_players_see_their_effect_on_a_chain_of_defined_variables():
     assert (sales[0].value, m.total.value, m.price.value) == pytest.approx((30, 60, 40))
 
 
+def test_the_bounds_of_a_defined_variable_are_a_shared_constraint():
+    m, sales = players(2, within=pyo.NonNegativeReals)
+    m.price = pyo.Var(bounds=(60, None))
+    m.demand = pyo.Constraint(expr=m.price == 100 - sum(sales))
+    pg.solve(maximize(m, *((m.price - 10) * q for q in sales)))
+    assert (sales[0].value, m.price.value) == pytest.approx((20, 60))
+
+
 def test_a_definition_may_multiply_its_variable_by_decisions():
     m, sales = players(2, bounds=(1, 100))
     m.price = pyo.Var()
@@ -179,18 +187,17 @@ FAULTS = {
     "Fixed variable 'v' has no value": fixed_without_value,
     "can take no value": lambda m: m.p[0].x.setlb(2),
     "not an interval": lambda m: add(m, 0, y=pyo.Var(within=pyo.Set(initialize=[1, 2, 7]))),
-    "Complementarity 'pair'": lambda m: add(m, pair=Complementarity(expr=complements(m.p[0].x >= 0, m.p[1].x >= 0))),
+    r"Complementarity 'p\[0\].pair'": lambda m: add(
+        m, 0, pair=Complementarity(expr=complements(m.p[0].x >= 0, m.p[1].x >= 0))
+    ),
     r"LogicalConstraint 'p\[0\].logic'": logical,
     r"Disjunction 'p\[0\].either'": lambda m: add(m, 0, either=Disjunction(expr=[[m.p[0].x <= 0], [m.p[0].x >= 1]])),
     r"SOSConstraint 'p\[0\].few'": special_set,
     "Custom 'odd'": lambda m: add(m, odd=Custom()),
     "stage=2": lambda m: add(m, late=pg.Player(stage=2, payoff=lambda block: 0)),
-    "'cap' stands outside the players": lambda m: add(m, cap=pyo.Constraint(expr=m.p[0].x + m.p[1].x <= 1)),
-    "names a rival's variable": lambda m: add(m, 0, cap=pyo.Constraint(expr=m.p[0].x + m.p[1].x <= 1)),
     "not linear in it": lambda m: defined(m, lambda v, x, y: v**2 == x + y),
-    "bounds of the defined variable 'v'": lambda m: defined(m, lambda v, x, y: v == x - y, bounds=(0, None)),
     "must be whole": lambda m: defined(m, lambda v, x, y: 2 * v == x + y, within=pyo.Integers),
-    r"(?s)'p\[0\]' is infeasible.*satisfy 'p\[0\].a', 'p\[0\].c'\.": lambda m: add(
+    r"(?s)'p\[0\]' is infeasible.*satisfy 'p\[0\].c', 'p\[0\].a'\.": lambda m: add(
         m,
         0,
         **{

@@ -5,6 +5,7 @@ import numpy as np
 from pyomo_games.game.algebra import Floats
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.traits import Traits
+from pyomo_games.methods.finite.refusals import unless_pure_replies_suffice
 from pyomo_games.methods.finite.starts import starting_profiles
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
 
@@ -90,7 +91,7 @@ def _failure(run: Run, profile: Profile) -> str:
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:
-    return None if options.find == "one" else "it finds one equilibrium only"
+    return unless_pure_replies_suffice(traits) if options.find == "one" else "it finds one equilibrium only"
 
 
 METHOD = Method("best_response", best_response, _refusal, "taking turns is the quickest way to a pure equilibrium")

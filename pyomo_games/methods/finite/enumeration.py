@@ -3,7 +3,7 @@
 from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.exhaustive.listed import collect_listed
 from pyomo_games.methods.finite.reduction.reduce import reduce_game
-from pyomo_games.methods.finite.refusals import unless_finite
+from pyomo_games.methods.finite.refusals import unless_finite, unless_independent
 from pyomo_games.methods.finite.sgm import sampled_generation
 from pyomo_games.methods.run import Method, Options, Outcome, Run
 
@@ -22,7 +22,7 @@ def enumeration(run: Run) -> Outcome:
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:
-    return unless_finite(traits)
+    return unless_finite(traits) or unless_independent(traits)
 
 
 METHOD = Method(

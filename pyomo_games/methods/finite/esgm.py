@@ -22,7 +22,7 @@ from pyomo_games.methods.finite.cuts.lifting import Lifting
 from pyomo_games.methods.finite.exhaustive.answer import Answer
 from pyomo_games.methods.finite.exhaustive.listed import listed_equilibria
 from pyomo_games.methods.finite.reduction.reduce import reduce_game
-from pyomo_games.methods.finite.refusals import unless_finite
+from pyomo_games.methods.finite.refusals import unless_finite, unless_independent
 from pyomo_games.methods.finite.sample import Sample
 from pyomo_games.methods.finite.starts import starting_profiles
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, TooLargeError, unproved
@@ -155,7 +155,7 @@ def _solved(run: Run, problem: Problem) -> Solution:
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:
-    return unless_finite(traits)
+    return unless_finite(traits) or unless_independent(traits)
 
 
 METHOD = Method(

@@ -11,7 +11,7 @@ from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.exhaustive.listed import collect_listed
 from pyomo_games.methods.finite.master import NashMaster
 from pyomo_games.methods.finite.reduction.reduce import reduce_game
-from pyomo_games.methods.finite.refusals import unless_finite
+from pyomo_games.methods.finite.refusals import unless_finite, unless_independent
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, TooLargeError, unproved
 from pyomo_games.transforms.mip_nash import expected_criterion
 
@@ -91,7 +91,7 @@ def _all(run: Run, master: NashMaster, tables: Tables) -> Outcome:
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:
-    return unless_finite(traits)
+    return unless_finite(traits) or unless_independent(traits)
 
 
 METHOD = Method(

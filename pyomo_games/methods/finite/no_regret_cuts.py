@@ -21,7 +21,7 @@ from pyomo_games.methods.finite.cuts.general import GeneralMaster
 from pyomo_games.methods.finite.cuts.item_states import ItemMaster
 from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA
 from pyomo_games.methods.finite.exhaustive.listed import pure_cells
-from pyomo_games.methods.finite.refusals import unless_finite
+from pyomo_games.methods.finite.refusals import unless_finite, unless_pure_replies_suffice
 from pyomo_games.methods.finite.starts import alone
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
 from pyomo_games.replies.listing import list_strategies
@@ -40,7 +40,8 @@ def no_regret_cuts(run: Run) -> Outcome:
 
     Every cut says that a player earns no less than by some deviation, which each pure equilibrium
     satisfies. So an optimum without regret is the best one, and an infeasible master proves that there
-    is none. To list all, each one found is cut off too.
+    is none. To list all, each one found is cut off too. A player whose deviation the rivals can make
+    infeasible gives no such cut, so only the point itself is cut off.
     """
     start = alone(run)
     if (tables := _small_tables(run)) is not None:
@@ -92,7 +93,7 @@ class _Search:
 
     def __init__(self, run: Run) -> None:
         self._run, self._size = run, run.game.box.size
-        self.master = ItemMaster.recognise(run) or GeneralMaster(run)
+        self.master = (None if run.traits.coupling else ItemMaster.recognise(run)) or GeneralMaster(run)
         self.problem = Problem(self.master.region, self.master.region.tape, self.master.form(run.goal))
         self.separate = self.master.separate
         self._known: set[bytes] = set()
@@ -147,9 +148,9 @@ class _Search:
             rows = [
                 self.master.no_regret(p, c.reply)
                 for p, c in enumerate(checks)
-                if c.wants_to_move and c.reply is not None
+                if c.wants_to_move and c.reply is not None and not run.traits.links[p]
             ]
-            if not rows:
+            if not any(check.wants_to_move for check in checks):
                 self._record(profile)
                 if not run.wants_list:
                     return []
@@ -189,9 +190,13 @@ class _Search:
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:
-    if not options.pure:
+    if reason := unless_pure_replies_suffice(traits):
+        return reason
+    if not options.pure and not (traits.coupling and options.find == "one"):
         return "it finds pure equilibria only, so it needs pure=True"
-    return None if options.find in ("one", "best", "worst") else unless_finite(traits)
+    if not traits.roughness:
+        return "the optimality conditions of a smooth continuous game are searched by 'kkt'"
+    return None if options.find in ("one", "best", "worst") and not traits.coupling else unless_finite(traits)
 
 
 METHOD = Method(

@@ -6,6 +6,27 @@ from pyomo_games.game.traits import Traits
 from pyomo_games.replies.listing import endless_variables
 
 
+def unless_independent(traits: Traits) -> str | None:
+    """Name a constraint or a market that keeps the players from mixing independently."""
+    if not traits.is_coupled:
+        return None
+    source = traits.coupler
+    subject = (
+        f"the bounds of the defined variable '{source}' couple" if source.is_variable_type() else f"'{source}' couples"
+    )
+    return f"it needs players who choose independently, but {subject} them"
+
+
+def unless_pure_replies_suffice(traits: Traits) -> str | None:
+    """Name what a search among best replies alone cannot honour."""
+    game = traits.game
+    if game.markets:
+        return f"it cannot clear the market '{game.markets[0].source}'"
+    if game.shared and not traits.roughness:
+        return f"it cannot find the variational equilibrium that the shared '{game.shared[0].source}' asks for"
+    return None
+
+
 def unless_finite(traits: Traits) -> str | None:
     """Name a variable that gives a player infinitely many strategies."""
     for member, region in zip(traits.game.players, traits.regions, strict=True):

@@ -5,6 +5,7 @@ import numpy as np
 from pyomo_games.game.profile import Profile, Strategy
 from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.best_response import settle
+from pyomo_games.methods.finite.refusals import unless_independent
 from pyomo_games.methods.finite.sample import Sample
 from pyomo_games.methods.finite.starts import starting_profiles
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
@@ -60,7 +61,7 @@ def _tidied(run: Run, profile: Profile) -> list[Profile]:
 def _refusal(traits: Traits, options: Options) -> str | None:
     if options.find != "one":
         return "it finds one equilibrium only"
-    return "its equilibrium may be mixed" if options.pure else None
+    return "its equilibrium may be mixed" if options.pure else unless_independent(traits)
 
 
 METHOD = Method("sgm", sampled_generation, _refusal, "a growing sample finds an equilibrium where none is pure")

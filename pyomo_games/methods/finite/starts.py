@@ -22,7 +22,12 @@ def reply_when_alone(run: Run, player: int) -> Floats | None:
 
 
 def alone(run: Run) -> Profile:
-    """Each player's best reply when it is alone, or any strategy if it has none."""
+    """Each player's best reply when it is alone, or any strategy if it has none.
+
+    Where constraints couple the players, the start is any point that satisfies them all.
+    """
+    if run.traits.coupling and (x := run.feasible_point()) is not None:
+        return Profile.pure(run.game, x)
     parts = []
     for player, member in enumerate(run.game.players):
         if (reply := reply_when_alone(run, player)) is not None:

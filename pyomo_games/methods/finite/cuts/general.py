@@ -43,16 +43,8 @@ class GeneralMaster:
 
     def no_regret(self, player: int, reply: Floats) -> Row:
         """The player earns at least what `reply` would against the same rivals. Every equilibrium satisfies it."""
-        member, tape = self.game.players[player], self.game.tape.copy()
-
-        def deviating(column: int) -> Form:
-            return (
-                Form.number(reply[column - member.start])
-                if member.start <= column < member.stop
-                else Form.symbol(column)
-            )
-
-        lead = self.lifting.form(self._own[player] - tape.transfer(self._own[player], self.game.tape, deviating), tape)
+        tape, own = self.game.tape.copy(), self._own[player]
+        lead = self.lifting.form(own - self.game.deviating(own, player, reply, tape), tape)
         return at_least_zero(lead)
 
     def separate(self, relaxed: Floats) -> list[Row]:
@@ -62,6 +54,8 @@ class GeneralMaster:
     def come_to_rest(self, x: Floats) -> Floats | None:
         """Follow best replies from any point, feasible or not. None if they do not soon come to rest."""
         run, profile = self._run, Profile.pure(self.game, x)
+        if run.traits.coupling and run.referee.violations(profile):
+            return None
         for player in run.random.permutation(len(self.game.players)).tolist():
             if (reply := run.referee.check(profile, player).reply) is None:
                 return None

@@ -59,7 +59,7 @@ class ItemMaster:
         self, run: Run, knapsacks: list[Knapsack], items: list[tuple[int, ...]], utilities: list[Form]
     ) -> None:
         self.game = game = run.game
-        self._random = run.random
+        self._random, self._rounds = run.random, 0
         size, self._states = game.box.size, 2 ** max(map(len, items))
         self._item, self._bit = np.zeros(size, dtype=int), np.zeros(size, dtype=int)
         for number, columns in enumerate(items):
@@ -123,7 +123,19 @@ class ItemMaster:
 
     def separate(self, relaxed: Floats) -> list[Row]:
         """The local-move cuts that a point of the relaxation violates most."""
-        return [row for player in self._players for row in player.violated_moves(relaxed)]
+        rows = [row for player in self._players for row in player.violated_moves(relaxed)]
+        self._rounds += 1
+        import os
+
+        for p, player in enumerate(
+            self._players if self._rounds <= 30 or self._rounds % int(os.environ.get("WH", 10**9)) == 0 else ()
+        ):
+            shares = relaxed[player.columns]
+            reply = player.knapsack.maximize((shares * player.gains).sum(axis=1))
+            takes = (reply > 0.5) != player.knapsack.flipped
+            if (shares * player.worth * (player.held - 1.0 * takes[:, None])).sum() < -1e6 * player.tie:
+                rows.append(self.no_regret(p, reply))
+        return rows
 
     def come_to_rest(self, x: Floats) -> Floats | None:
         """Follow best replies from any point, on the items' tables. None if they do not soon come to rest."""

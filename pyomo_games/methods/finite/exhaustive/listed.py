@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Ints
+from pyomo_games.game.algebra import Flags, Floats, Ints
+from pyomo_games.game.problem import Row
 from pyomo_games.game.tables import MOST_PAYOFFS, Tables
 from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA, Answer, Sink
 from pyomo_games.methods.finite.exhaustive.pairwise import pairwise_equilibria
@@ -28,17 +29,27 @@ def listed_equilibria(run: Run, points: list[Floats], sink: Sink) -> Answer:
 
 
 def pure_cells(tables: Tables) -> Ints:
-    """The cells at which no player gains by another listed strategy."""
+    """The feasible cells at which no player gains by another listed strategy that is open to it."""
     cells = np.prod(tables.sizes, dtype=float)
     if cells > MOST_PAYOFFS:
         raise TooLargeError(f"its table would have {cells:.3g} cells, and the limit is {MOST_PAYOFFS:,}")
-    content = np.ones(tables.sizes, dtype=bool)
-    for player in range(len(tables.sizes)):
+    content = _satisfying(tables, tables.traits.coupling)
+    for player, links in enumerate(tables.traits.links):
         utility = tables.dense(player, own_only=True)
-        content &= utility >= utility.max(axis=player, keepdims=True) - 1e-13 * np.abs(utility).max(
+        best = (np.where(_satisfying(tables, links), utility, -np.inf) if links else utility).max(
             axis=player, keepdims=True
         )
+        content &= utility >= best - 1e-13 * np.abs(utility).max(axis=player, keepdims=True)
     return np.argwhere(content)
+
+
+def _satisfying(tables: Tables, rows: list[Row]) -> Flags:
+    allowed = np.ones(tables.sizes, dtype=bool)
+    for row in rows:
+        values = tables.of_form(row.form)
+        room = 1e-12 * np.abs(values[np.isfinite(values)]).max(initial=0)
+        allowed &= (values >= row.lower - room) & (values <= row.upper + room)
+    return allowed
 
 
 def collect_listed(run: Run, points: list[Floats], is_closed: bool = True) -> Outcome:

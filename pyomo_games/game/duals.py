@@ -1,0 +1,38 @@
+"""The multipliers at an equilibrium that was found without them."""
+
+import numpy as np
+
+from pyomo_games.game.algebra import Floats
+from pyomo_games.game.conditions import Conditions
+from pyomo_games.game.system import System
+
+_MOST_ENTRIES = 4_000_000
+_NEAR = 1e-7
+
+
+def with_multipliers(conditions: Conditions, x: Floats) -> Floats | None:
+    """The point with the multipliers that fit the optimality conditions best; None if none fit, or it is too large."""
+    from scipy.optimize import lsq_linear
+
+    size, decisions = len(x), conditions.game.decisions
+    z = np.concatenate([x, np.zeros(len(conditions.multipliers))])
+    if len(z) ** 2 > _MOST_ENTRIES:
+        return None
+    system = System(conditions.tape, conditions.functions)
+    values, sizes = system.values(z), system.magnitudes(z) + 1e-300
+    if not np.isfinite(values).all():
+        return None
+    binding = size + np.flatnonzero(np.abs(values[size:]) <= _NEAR * (1 + sizes[size:]))
+    # A bound that binds has a multiplier of its own.
+    near, own = _NEAR * (1 + np.abs(x[:decisions])), np.eye(decisions)
+    at_lower, at_upper = (
+        np.abs(x - bound[:size])[:decisions] <= near for bound in (conditions.lower, conditions.upper)
+    )
+    matrix = np.hstack([system.jacobian(z).dense()[:decisions, binding], -own[:, at_lower], own[:, at_upper]])
+    if not len(binding):
+        return z
+    least = np.append(conditions.lower[binding], np.zeros(matrix.shape[1] - len(binding)))
+    unit = sizes[:decisions].max()
+    fit = lsq_linear(matrix, -values[:decisions] / unit, (least, np.inf), method="bvls", tol=1e-14)
+    z[binding] = unit * fit.x[: len(binding)]
+    return z if np.abs(fit.fun).max() <= 1e-4 else None

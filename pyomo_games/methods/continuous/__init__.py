@@ -1,0 +1,1 @@
+"""Methods for games whose decisions are all continuous."""

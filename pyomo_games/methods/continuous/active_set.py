@@ -1,0 +1,43 @@
+"""`active_set`: monotone linear-quadratic games, whose conditions are a linear complementarity problem."""
+
+import numpy as np
+
+from pyomo_games.game.traits import Traits
+from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.monotonicity import monotonicity
+from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run
+
+_QUICK_PIVOTS = 15
+
+
+def active_set(run: Run) -> Outcome:
+    """Exchange whole sets of binding bounds until the conditions hold.
+
+    If the exchanges cycle, an interior-point path, which converges on a monotone problem, supplies a
+    better set. A strictly monotone game has one equilibrium only, so that one is also all and the best.
+    """
+    problem = complementarity_of(run)
+    z = problem.pivot(np.clip(0.0, problem.lower, problem.upper), _QUICK_PIVOTS)
+    for start in problem.starts(None) if z is None else ():
+        run.note("active_set: following the interior path")
+        if (z := problem.follow_path(start)) is not None:
+            break
+    if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.offer(profile):
+        return PROVED
+    return give_up(run, "no set of binding constraints gave an equilibrium")
+
+
+def _refusal(traits: Traits, options: Options) -> str | None:
+    if traits.roughness:
+        return traits.roughness
+    if not traits.is_linear_quadratic:
+        return "it needs quadratic payoffs and linear constraints"
+    measure = monotonicity(traits)
+    if measure.is_violated:
+        return "the game is not monotone: its Jacobian's symmetric part has a negative eigenvalue"
+    if options.find != "one" and not (measure.is_strict and not any(member.coupled for member in traits.game.players)):
+        return "it finds one equilibrium only, and the game is not proved to have just one"
+    return None
+
+
+METHOD = Method("active_set", active_set, _refusal, "the game is linear-quadratic and monotone")

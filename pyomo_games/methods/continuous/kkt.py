@@ -1,0 +1,166 @@
+"""`kkt`: a global search of the optimality conditions in SCIP, with SOS1 pairs and no big-M."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_games.engines.base import Ending, Solution
+from pyomo_games.game.algebra import Floats, Form
+from pyomo_games.game.intervals import Ranges
+from pyomo_games.game.problem import Row
+from pyomo_games.game.profile import Profile
+from pyomo_games.game.traits import Traits
+from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
+from pyomo_games.methods.run import Method, Options, Outcome, Run
+from pyomo_games.transforms.pairs import PairedProblem
+
+# Points that differ by less than this, relative to their size, count as one.
+_RESOLUTION = 1e-4
+_MOST_POINTS = 200
+
+
+def kkt(run: Run) -> Outcome:
+    """Ask SCIP for points that satisfy the conditions, and let the certificate judge each.
+
+    With linear constraints and payoffs that are smooth wherever they are feasible, every pure equilibrium
+    satisfies the conditions. So the best point that is an equilibrium is the best equilibrium, and once no
+    point is left the list is complete. A point that has been judged is cut off with a small neighbourhood.
+    """
+    return _Search(run).outcome()
+
+
+class _Search:
+    def __init__(self, run: Run) -> None:
+        self._run, self._size = run, run.game.box.size
+        self._local = complementarity_of(run)
+        self._cuts: list[tuple[int, Floats]] = []
+        self._seen: list[tuple[Floats, float]] = []
+        self._solutions: list[Floats] = []
+
+    def outcome(self) -> Outcome:
+        run, ranks = self._run, self._run.options.find in ("best", "worst")
+        while len(self._seen) < _MOST_POINTS:
+            run.note(f"kkt: {len(self._seen)} points judged, {len(run.found)} equilibria")
+            solution = self._next_point(ranks)
+            if solution.ending is Ending.INFEASIBLE:
+                return self._exhausted()
+            if solution.x is None and ranks and (anywhere := self._next_point(False).x) is not None:
+                self._judge(anywhere)
+            if solution.x is None:
+                return give_up(run, solution.reason or "the criterion is unbounded on the optimality conditions")
+            count = len(run.found)
+            if trouble := self._judge(solution.x):
+                return trouble
+            if len(run.found) > count and run.options.find == "one":
+                return Outcome(True)
+            if ranks and run.found:
+                best = max(run.score(found.profile) for found in run.found)
+                size = float(run.found[-1].profile.point.magnitude(run.goal))
+                if solution.bound <= best + 1e-5 * size + 1e-6 * min(1.0, size or 1.0):
+                    return self._exhausted()
+                if solution.reason:
+                    return Outcome(False, solution.reason)
+        return Outcome(False, f"the search stops at {_MOST_POINTS} points that satisfy the optimality conditions")
+
+    def _next_point(self, ranks: bool) -> Solution:
+        from pyomo_games.engines.pairs import maximize_with_pairs
+
+        run = self._run
+        paired = PairedProblem(run.traits.conditions, apart_from=self._seen)
+        rows = [self._no_regret(paired, player, reply) for player, reply in self._cuts]
+        problem = paired.problem(paired.form(run.goal, run.game.tape) if ranks else Form(), rows)
+        return maximize_with_pairs(problem, paired.pairs, run.clock)
+
+    def _no_regret(self, paired: PairedProblem, player: int, reply: Floats) -> Row:
+        game = self._run.game
+        tape, member = game.tape.copy(), game.players[player]
+        lead = member.utility - game.deviating(member.utility, player, reply, tape)
+        return Row(paired.form(lead, tape), -1e-9 * sum(map(abs, lead.terms.values())), math.inf)
+
+    def _judge(self, rough: Floats) -> Outcome | None:
+        """Sharpen a point, certify it, and cut it off. Gives an outcome if the search cannot go on."""
+        run, local = self._run, self._local
+        rough = np.clip(rough[: len(local.lower)], local.lower, local.upper)
+        z = local.pivot(rough, 20)
+        if z is not None and _distance(z[: self._size], rough[: self._size]) > 300 * _RESOLUTION:
+            z = None
+        x = (rough if z is None else z)[: self._size]
+        for index, (point, radius) in enumerate(self._seen):
+            if _distance(x, point) < radius / 2:
+                # The solver's tolerance let it slip out of this neighbourhood.
+                self._seen[index] = point, 4 * radius
+                return (
+                    Outcome(False, "the optimality conditions are too flat to tell points apart")
+                    if radius > 1e-2
+                    else None
+                )
+        self._seen.append((x, _RESOLUTION))
+        profile = Profile.pure(run.game, x) if z is None else profile_of(run, z)
+        if not is_equilibrium(run, profile):
+            self._add_cuts(profile)
+            if z is None:
+                run.flaw = "a solution of the optimality conditions could not be made precise"
+            return None
+        if run.collect(profile) and z is not None:
+            for number, other in enumerate(self._solutions if run.wants_list else ()):
+                middle = np.clip((z + other) / 2, local.lower, local.upper)
+                if local.error(middle) < 1e-9 or _distance(x, other[: self._size]) < 5 * _RESOLUTION:
+                    gap = "the equilibria form a continuum, so they cannot be listed; ask for find='best' or 'worst'"
+                    return Outcome(False, gap, [[number, len(run.found) - 1]], is_final=True)
+        self._solutions += [rough if z is None else z] * (len(run.found) - len(self._solutions))
+        return None
+
+    def _add_cuts(self, profile: Profile) -> None:
+        """A reply that the rivals cannot make infeasible is a deviation from every profile."""
+        run = self._run
+        if run.suspicion is None and not run.referee.violations(profile) and run.traits.is_polynomial:
+            for player in range(len(run.game.players)):
+                check = run.referee.check(profile, player)
+                if check.wants_to_move and check.reply is not None and not run.traits.links[player]:
+                    self._cuts.append((player, check.reply))
+
+    def _exhausted(self) -> Outcome:
+        run = self._run
+        gap = _why_not_necessary(run)
+        if not run.found:
+            outcome = give_up(run, gap or "no pure equilibrium exists, but a mixed one may")
+            if run.suspicion is not None or gap:
+                return outcome
+        if not gap and not run.options.pure and not run.traits.has_concave_players and not run.traits.is_coupled:
+            gap = "only pure equilibria were searched, and a player whose payoff is not concave may mix; pass pure=True"
+        remark = "With shared constraints, only variational equilibria count." if run.game.shared else ""
+        return replace(Outcome(not gap, gap), remark=remark)
+
+
+def _distance(x: Floats, point: Floats) -> float:
+    return float((np.abs(x - point) / PairedProblem.sizes(point)).sum())
+
+
+def _why_not_necessary(run: Run) -> str:
+    """Why an equilibrium might not satisfy the conditions, or nothing."""
+    conditions, region = run.traits.conditions, run.game.joint_region
+    if region.nonlinear:
+        return (
+            f"'{region.nonlinear[0].source}' is nonlinear, so an equilibrium need not satisfy the optimality conditions"
+        )
+    tape, (lower, upper) = conditions.tape, region.implied_bounds
+    ranges = Ranges(tape, *(np.pad(side, (0, tape.size - len(side))) for side in (lower, upper)))
+    for symbol in sorted({symbol for form in conditions.functions for symbol in tape.needs(form)}):
+        atom = tape.atom(symbol)
+        least = ranges.of(atom.arguments[0])[0]
+        is_root = atom.function == "pow" and atom.arguments[1].is_constant and atom.arguments[1].constant > 0
+        if atom.function == "tan" or (atom.function in ("log", "pow") and not (least > 0 or (is_root and least == 0))):
+            return "a payoff has no slope at some feasible point, such as 0, where an equilibrium could be missed"
+    return ""
+
+
+def _refusal(traits: Traits, options: Options) -> str | None:
+    if options.find == "likeliest":
+        return "Harsanyi's selection is for finite games"
+    if options.engine not in ("auto", "scip"):
+        return "it needs SCIP"
+    return traits.roughness
+
+
+METHOD = Method("kkt", kkt, _refusal, "a global search of the optimality conditions misses no pure equilibrium")

@@ -1,0 +1,129 @@
+"""What `gap` and `d_gap` share: the game's gap function, its moduli, and the run of a descent."""
+
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from pyomo_games.engines.optimizer import Optimizer
+from pyomo_games.game.algebra import Floats, Form
+from pyomo_games.game.duals import with_multipliers
+from pyomo_games.game.problem import Problem
+from pyomo_games.game.profile import Profile
+from pyomo_games.game.traits import Traits
+from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.ky_fan import Gap, Moduli, box_gap
+from pyomo_games.methods.run import PROVED, Options, Outcome, Run
+from pyomo_games.replies.replier import NoBestReplyError
+
+_MOST_VARIABLES = 1_500
+_MOST_STEPS = 20_000
+_AT_REST = 1e-6
+
+
+def linearisation(traits: Traits, x: Floats | None = None) -> tuple[Floats, Floats]:
+    """The Jacobian of the marginal losses, at `x` or at a point inside the bounds, and its own blocks."""
+    game, box = traits.game, traits.game.box
+    margin = np.minimum(1.0, (box.upper - box.lower) / 2)
+    x = np.clip(1.0, box.lower + margin, box.upper - margin) if x is None else x
+    jacobian = traits.system.jacobian(np.pad(x, (0, traits.conditions.tape.size - box.size))).dense()[
+        : box.size, : box.size
+    ]
+    return jacobian, jacobian * (game.owner[:, None] == game.owner)
+
+
+def refusal(traits: Traits, options: Options, descent: Callable[[Moduli], float], condition: str) -> str | None:
+    """Why the paper's assumptions fail. For a game that is not quadratic only convexity is examined, at one point."""
+    game = traits.game
+    if traits.roughness:
+        return traits.roughness
+    if game.markets or any(member.coupled for member in game.players):
+        return "it takes own and shared constraints, but no markets and none in a player that name rivals"
+    if not 0 < traits.conditions.tape.size <= _MOST_VARIABLES:
+        return f"it takes from 1 to {_MOST_VARIABLES:,} variables and constraints"
+    jacobian, own = linearisation(traits)
+    noise = 1e-10 * np.abs(jacobian).max()
+    for member in game.players:
+        if member.size and np.linalg.eigvalsh(own[member.columns, member.columns])[0] < -noise:
+            return f"the problem of {member.name} is not convex"
+    if traits.is_linear_quadratic:
+        value = descent(Moduli.of(jacobian, own))
+        return (
+            None
+            if value > noise
+            else f"the game is not monotone enough: {condition} must be positive, and is {value:.3g}"
+        )
+    return None if options.find == "one" else "its test of uniqueness needs a linear-quadratic game"
+
+
+def run_descent(run: Run, steps: Callable[[Gap, Floats, Moduli, float], Iterator[tuple[Floats, Floats]]]) -> Outcome:
+    """Descend until the point is its own maximiser, and sharpen it.
+
+    `steps` also gets a unit for the regularisation. Under the assumptions that `refusal` checks for a
+    linear-quadratic game the equilibrium is unique, so it answers every question.
+    """
+    x = np.concatenate([replier.inner_strategy().x for replier in run.referee.repliers])  # type: ignore[misc]
+    if not run.game.joint_region.contains(x):
+        feasible = run.feasible_point()
+        if feasible is None:
+            return give_up(run, "no feasible point was found")
+        x = feasible
+    jacobian, own = linearisation(run.traits, x)
+    moduli, unit = Moduli.of(jacobian, own), float(np.abs(jacobian).max()) / 30 or 1.0
+    try:
+        for number, (x, y) in enumerate(islice(steps(_gap(run, jacobian, own), x, moduli, unit), _MOST_STEPS)):  # noqa: B020
+            run.clock.check()
+            run.note(f"step {number}, {np.abs(y - x).max():.1e} from its own best reply")
+            if np.abs(y - x).max() <= _AT_REST * np.abs(y).max():
+                break
+    except NoBestReplyError as error:
+        run.suspicion = error
+        return give_up(run, "the gap function is undefined at the start")
+    # The merit is quadratic near its zero, so it resolves only half the digits. Newton's method gives the rest.
+    z = with_multipliers(run.traits.conditions, y) if np.abs(y - x).max() <= 1e-3 * np.abs(y).max() else None
+    z = None if z is None else complementarity_of(run).pivot(z, 10)
+    if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.offer(profile):
+        return PROVED
+    return give_up(run, "the descent stalled short of an equilibrium")
+
+
+def _gap(run: Run, jacobian: Floats, own: Floats) -> Gap:
+    game, traits = run.game, run.traits
+    region, size = game.joint_region, game.box.size
+    if traits.is_linear_quadratic and not region.rows and np.array_equal(own, np.diag(np.diag(own))):
+        return box_gap(jacobian, traits.system.values(np.zeros(size)), region.lower, region.upper)
+    optimizer = Optimizer(region, run.options.engine, "the gap function")
+
+    def penalised(problem: Problem, x: Floats, alpha: float) -> Problem:
+        squares = Form({(j, j): -alpha / 2 for j in range(len(x))}) + Form.dot(alpha * x)
+        return Problem(problem.region, problem.tape, problem.objective + squares)
+
+    def gap(x: Floats, alpha: float) -> tuple[Floats, float]:
+        """Without shared rows the maximisation splits by player."""
+        if game.shared:
+            tape = game.tape.copy()
+            total = Form.total(
+                tape.transfer(
+                    member.utility,
+                    game.tape,
+                    lambda j, p=p: Form.symbol(j) if game.owner[j] == p else Form.number(x[j]),
+                )  # type: ignore[misc]
+                for p, member in enumerate(game.players)
+            )
+            problems = [(penalised(Problem(region, tape, total), x, alpha), x)]
+            solutions = [optimizer.maximize(problems[0][0], run.clock)]
+        else:
+            profile, repliers = Profile.pure(game, x), run.referee.repliers
+            parts = [x[member.columns] for member in game.players]
+            problems = [
+                (penalised(r.problem(profile), part, alpha), part) for r, part in zip(repliers, parts, strict=True)
+            ]
+            solutions = [r.maximize(problem) for r, (problem, _) in zip(repliers, problems, strict=True)]
+        points = [solution.x for solution in solutions if solution.x is not None]
+        if len(points) < len(solutions):
+            return x, np.nan
+        return np.concatenate(points), sum(
+            s.value - problem.value(part) for s, (problem, part) in zip(solutions, problems, strict=True)
+        )
+
+    return gap

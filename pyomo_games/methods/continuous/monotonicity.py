@@ -1,0 +1,63 @@
+"""How monotone a game is: the least eigenvalue of the symmetric part of its Jacobian."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pyomo_games.game.algebra import Floats
+from pyomo_games.game.system import Jacobian
+from pyomo_games.game.traits import Traits
+
+_MOST_DENSE = 1_500
+_LANCZOS_STEPS = 40
+_NOISE = 1e-10
+
+
+@dataclass(frozen=True)
+class Monotonicity:
+    """`least` is relative to the largest eigenvalue. Only if it `is_exact` is it more than an estimate from above."""
+
+    least: float
+    is_exact: bool
+
+    @property
+    def is_violated(self) -> bool:
+        """Whether the game is shown not to be monotone."""
+        return self.least < -_NOISE
+
+    @property
+    def is_strict(self) -> bool:
+        """Whether the game is proved to be strictly monotone."""
+        return self.is_exact and self.least > _NOISE
+
+
+def monotonicity(traits: Traits) -> Monotonicity:
+    """For a linear-quadratic game, in the decisions and the prices."""
+    jacobian, size = traits.system.jacobian(np.ones(traits.conditions.tape.size)), traits.game.box.size
+    if not size:
+        return Monotonicity(1.0, True)
+    if jacobian.total <= _MOST_DENSE:
+        matrix = jacobian.dense()[:size, :size]
+        # With a unit diagonal the figure does not depend on the variables' units.
+        scale = np.sqrt(np.where(np.diag(matrix) != 0, np.abs(np.diag(matrix)), np.abs(matrix).max() or 1.0))
+        matrix = matrix / np.outer(scale, scale)
+        return Monotonicity(
+            float(np.linalg.eigvalsh(matrix + matrix.T)[0] / (2 * np.abs(matrix).sum(axis=1).max() or 1.0)), True
+        )
+    values = _ritz_values(jacobian, size)
+    return Monotonicity(float(values[0] / (np.abs(values).max() or 1.0)), False)
+
+
+def _ritz_values(jacobian: Jacobian, size: int) -> Floats:
+    """The eigenvalues on a Krylov space, whose extremes approach the true ones from inside."""
+    basis, images = [np.random.default_rng(0).normal(size=size)], []
+    while len(images) < min(len(basis), _LANCZOS_STEPS):
+        basis[-1] /= np.linalg.norm(basis[-1])
+        padded = np.pad(basis[-1], (0, jacobian.size - size))
+        images.append((jacobian.times(padded) + jacobian.times(padded, transposed=True))[:size])
+        known, rest = np.array(basis), images[-1]
+        for _ in range(2):
+            rest = rest - (known @ rest) @ known
+        if np.linalg.norm(rest) > 1e-8 * np.linalg.norm(images[-1]):
+            basis.append(rest)
+    return np.linalg.eigvalsh(np.array(basis[: len(images)]) @ np.array(images).T)

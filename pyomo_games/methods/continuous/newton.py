@@ -1,0 +1,42 @@
+"""`newton`: a sparse interior-point method on the optimality conditions of a smooth game."""
+
+from collections.abc import Iterator
+
+from pyomo_games.game.algebra import Floats
+from pyomo_games.game.traits import Traits
+from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, model_values, profile_of
+from pyomo_games.methods.continuous.complementarity import Complementarity
+from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run
+
+_RANDOM_STARTS = 4
+
+
+def newton(run: Run) -> Outcome:
+    """Solve the conditions locally, from several starts, until a solution passes the certificate.
+
+    A solution is only a candidate: a player whose payoff is not concave may do better far from it.
+    """
+    problem, gap = complementarity_of(run), "Newton's method did not converge"
+    for number, start in enumerate(_starts(run, problem), 1):
+        run.note(f"newton: start {number}")
+        if (z := problem.follow_path(start)) is not None:
+            if is_equilibrium(run, profile := profile_of(run, z)) and run.offer(profile):
+                return PROVED
+            gap = (
+                "the points at which the optimality conditions hold are not equilibria: a player does better elsewhere"
+            )
+    return give_up(run, gap)
+
+
+def _starts(run: Run, problem: Complementarity) -> Iterator[Floats]:
+    yield from problem.starts(model_values(run))
+    for _ in range(_RANDOM_STARTS):
+        sizes = 10 ** run.random.uniform(-2, 2, len(problem.lower))
+        yield problem.inside(sizes / 100, sizes)
+
+
+def _refusal(traits: Traits, options: Options) -> str | None:
+    return traits.roughness or (None if options.find == "one" else "it finds one equilibrium only")
+
+
+METHOD = Method("newton", newton, _refusal, "the game is continuous and smooth")

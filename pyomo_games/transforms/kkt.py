@@ -1,0 +1,78 @@
+"""`games.kkt`: each player's optimality conditions, as `pyomo.mpec` Complementarity components.
+
+Every pair is of the plain form `a >= 0 _|_ b >= 0`, which all of Pyomo's `mpec.*` transformations take.
+A solution is an equilibrium if each player's payoff is concave and its constraints are convex;
+otherwise it is a candidate, which `read_back` judges.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from pyomo.mpec import Complementarity, complements
+
+from pyomo_games.game.game import Game
+from pyomo_games.game.profile import Profile
+from pyomo_games.game.traits import Traits
+from pyomo_games.game.writer import pyomo_writer
+from pyomo_games.modeling.errors import GameError
+from pyomo_games.replies.verification import current_profile
+from pyomo_games.transforms.apply import Changes
+
+
+def transform(game: Game, block: Any) -> Changes:
+    """Replace the players' objectives and the markets by their conditions. An Objective outside the players stays.
+
+    `block.multiplier[constraint]` is an expression for a constraint's dual, with the sign that Pyomo's duals have.
+    """
+    traits = Traits(game)
+    if traits.roughness:
+        raise GameError(f"games.kkt does not fit this game: {traits.roughness}.\nUse pg.solve, or games.mip_nash.")
+    conditions, size = traits.conditions, game.box.size
+    block.weight = pyo.Var(range(len(conditions.multipliers)), initialize=0)
+    variables = [*game.variables, *block.weight.values()]
+    writer = pyomo_writer(conditions.tape, variables)
+    columns = np.flatnonzero(conditions.lower < conditions.upper).tolist()
+    boxed = [j for j in columns if math.isfinite(conditions.upper[j] - conditions.lower[j])]
+    block.above = pyo.Var(boxed, within=pyo.NonNegativeReals, initialize=0)
+    block.stationary = pyo.ConstraintList()
+    pairs = []
+    for j in columns:
+        lower, upper, function = (
+            float(conditions.lower[j]),
+            float(conditions.upper[j]),
+            writer.write(conditions.functions[j]),
+        )
+        if j >= size:
+            variables[j].setlb(lower)
+        if j in block.above:
+            pairs += [(variables[j] - lower, function + block.above[j]), (upper - variables[j], block.above[j])]
+        elif conditions.functions[j].is_constant:
+            # Pyomo takes no relation between two numbers, so a variable carries the constant.
+            block.add_component(f"constant_{j}", carrier := pyo.Var(bounds=(function, function), initialize=function))
+            function = carrier
+        if j not in block.above:
+            if math.isfinite(lower) or math.isfinite(upper):
+                pairs.append(
+                    (variables[j] - lower, function) if math.isfinite(lower) else (upper - variables[j], -function)
+                )
+            else:
+                block.stationary.add(function == 0)
+    block.pair = Complementarity(range(len(pairs)), rule=lambda _, k: complements(pairs[k][0] >= 0, pairs[k][1] >= 0))
+    block.pair._init_rule = None
+    block.multiplier = pyo.Suffix(direction=pyo.Suffix.LOCAL, datatype=None)
+    for multiplier, weight in zip(conditions.multipliers, block.weight.values(), strict=True):
+        source, sign = multiplier.row.source, multiplier.side * game.sign_of(multiplier.player)
+        block.multiplier[source] = block.multiplier.get(source, 0) + sign * weight
+    if not game.outside.objectives:
+        # Stock solvers need an objective, and any feasible point will do.
+        block.objective = pyo.Objective(expr=0 * variables[0] if variables else 0)
+    return Changes(deactivated=[*game.outside.conditions, *(player.objective for player in game.players)])
+
+
+def read_profile(game: Game, block: Any, notes: dict[str, Any]) -> Profile:
+    """The values in a solved model, with its multipliers."""
+    profile = current_profile(game)
+    profile.multipliers = np.array([weight.value or 0.0 for weight in block.weight.values()])
+    return profile
