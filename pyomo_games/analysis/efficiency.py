@@ -1,5 +1,6 @@
 """How much competition costs, and how much it matters: the measures of Crönert (2022)."""
 
+from collections.abc import Callable
 from statistics import fmean
 from typing import Any
 
@@ -14,7 +15,7 @@ from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.verification import matching_profile
 
 # Each price with the questions whose proved answer settles it.
-_PRICES = {
+_PRICES: dict[str, tuple[Callable[[list[float]], float], tuple[str, ...]]] = {
     "price_of_anarchy": (min, ("all", "likeliest", "worst")),
     "price_of_stability": (max, ("all", "likeliest", "best", "pareto")),
     "price_of_equilibria": (fmean, ("all", "likeliest")),

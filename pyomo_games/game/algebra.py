@@ -11,6 +11,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, reduce
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -138,10 +139,10 @@ def accumulate(terms: Terms, more: Terms, weight: float) -> None:
 
 def pack(monomials: list[Monomial]) -> Ints:
     """Monomials as the rows of an array, padded with -1, which a `Point` reads as the number one."""
-    width = max(map(len, monomials), default=0)
-    pads = [(-1,) * (width - length) for length in range(width + 1)]
-    flat = [symbol for monomial in monomials for symbol in monomial + pads[len(monomial)]]
-    return np.array(flat, dtype=np.int64).reshape(len(monomials), width)
+    lengths = np.fromiter(map(len, monomials), np.int64, len(monomials))
+    packed = np.full((len(monomials), lengths.max(initial=0)), -1, dtype=np.int64)
+    packed[np.arange(packed.shape[1]) < lengths[:, None]] = np.fromiter(chain.from_iterable(monomials), np.int64)
+    return packed
 
 
 @dataclass(frozen=True)
@@ -316,6 +317,10 @@ class Point:
                 self._values[..., symbol] = FUNCTIONS[atom.function](*arguments)
                 self._known.add(symbol)
             return self._products(monomials)
+
+    def of_variables(self, columns: Ints) -> Floats:
+        """The values of variables at a single point, and one for -1."""
+        return self._values[columns]
 
     def at(self, symbol: int) -> float:
         """The value of one symbol at a single point."""

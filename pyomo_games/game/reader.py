@@ -12,7 +12,7 @@ from pyomo.core.base.param import Param
 from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numvalue import native_numeric_types
 
-from pyomo_games.game.algebra import FUNCTIONS, LONG, Form, Tape, Terms, accumulate
+from pyomo_games.game.algebra import FUNCTIONS, LONG, Form, Monomial, Tape, Terms, accumulate
 from pyomo_games.modeling.errors import GameError
 
 # Python frames take no C stack, so an expression nested this deep is safe to read by recursion.
@@ -94,8 +94,9 @@ class Reader:
             if part.__class__ is monomial:
                 factor, variable = part.args
                 column = columns.get(id(variable))
-                if column is not None and factor.__class__ in native_numeric_types:
-                    terms[column,] = terms.get((column,), 0.0) + weight * float(factor)
+                if column is not None and factor.__class__ in (float, int):
+                    key = (column,)
+                    terms[key] = terms.get(key, 0.0) + weight * factor
                     continue
             self._add(part, weight, terms)
 
@@ -112,6 +113,16 @@ class Reader:
                 pair = (first, second) if first <= second else (second, first)
                 terms[pair] = terms.get(pair, 0.0) + weight * float(factor)
                 return
+        column = self._columns.get(id(left), second)
+        if column is not None:
+            # A variable times a sum, which is how a dense quadratic is written.
+            for monomial, value in self._form(left if second is not None and column == second else right).terms.items():
+                if len(monomial) == 1:
+                    key: Monomial = (column, monomial[0]) if column <= monomial[0] else (monomial[0], column)
+                else:
+                    key = tuple(sorted((*monomial, column)))
+                terms[key] = terms.get(key, 0.0) + weight * value
+            return
         factors = self._finite(self._form(left)), self._finite(self._form(right))
         accumulate(terms, self.tape.multiply(*factors).terms, weight)
 

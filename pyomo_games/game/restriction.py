@@ -2,6 +2,8 @@
 
 from functools import reduce
 
+import numpy as np
+
 from pyomo_games.game.algebra import LONG, Form, Point, Tape, Terms, accumulate
 from pyomo_games.game.game import Game
 from pyomo_games.game.problem import Region, Row
@@ -46,6 +48,8 @@ class Restriction:
 
     def _polynomial(self, form: Form) -> Form:
         start, stop, numbers = self._start, self._stop, self._numbers
+        if self._point is not None and len(form.terms) > 100 and form.order <= 2 and self._game.tape.is_plain(form):
+            return self._quadratic(form, self._point)
         terms: Terms = {}
         sizes: Terms = {}
         for monomial, value in form.terms.items():
@@ -69,16 +73,32 @@ class Restriction:
                 terms[key] = 0.0
         return Form(terms)
 
+    def _quadratic(self, form: Form, point: Point) -> Form:
+        """The same as `_polynomial` for a long quadratic, on arrays."""
+        monomials, values = form.arrays
+        own = (monomials >= self._start) & (monomials < self._stop)
+        values = values * np.where(own, 1.0, point.of_variables(monomials)).prod(axis=1)
+        both = own.sum(axis=1) == 2
+        slots = np.where(own, monomials - self._start + 1, 0).sum(axis=1)[~both]
+        totals, sizes = np.bincount(slots, values[~both], 1), np.bincount(slots, np.abs(values[~both]), 1)
+        columns = np.flatnonzero(~(np.abs(totals[1:]) <= _CANCELLED * sizes[1:]))
+        terms: Terms = {
+            (): float(totals[0]),
+            **dict(zip(zip(columns.tolist()), totals[columns + 1].tolist(), strict=True)),
+        }
+        terms.update(zip(map(tuple, (monomials[both] - self._start).tolist()), values[both].tolist(), strict=True))
+        return Form(terms)
+
     def _number(self, symbol: int) -> float:
         """The value of a symbol that the player cannot move."""
         if symbol not in self._numbers:
             assert self._point is not None
             value, source = self._point.at(symbol), self._game.tape
-            inner = source.atom(symbol).arguments[0] if symbol >= source.size else None
-            is_margin = inner is not None and source.atom(symbol).function == "sum" and len(inner.terms) <= LONG
-            self._numbers[symbol] = (
-                0.0 if is_margin and abs(value) < _CANCELLED * self._point.magnitude(inner) else value
-            )
+            if symbol >= source.size and source.atom(symbol).function == "sum":
+                (inner,) = source.atom(symbol).arguments
+                if len(inner.terms) <= LONG and abs(value) < _CANCELLED * self._point.magnitude(inner):
+                    value = 0.0
+            self._numbers[symbol] = value
         return self._numbers[symbol]
 
 

@@ -106,7 +106,7 @@ def _dense(rows: Ints, columns: Ints, values: Floats, total: int) -> Floats:
 def _factorised(rows: Ints, columns: Ints, values: Floats, total: int) -> Callable[[Floats], Floats]:
     def solve_dense(right: Floats) -> Floats:
         try:
-            return np.linalg.solve(matrix, right)
+            return np.asarray(np.linalg.solve(matrix, right), dtype=float)
         except np.linalg.LinAlgError:
             return np.full(total, np.nan)
 

@@ -96,7 +96,7 @@ class Traits:
 
     @cached_property
     def has_concave_players(self) -> bool:
-        """Whether each player is proved to maximise a concave quadratic over linear rows, so that none gains by mixing."""
+        """Whether each player is proved to maximise a concave quadratic over linear rows, and so does not mix."""
         game = self.game
         if self.degree > 2 or game.joint_region.nonlinear or game.box.integer.any():
             return False

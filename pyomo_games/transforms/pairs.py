@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Tape
+from pyomo_games.game.algebra import Floats, Form, Tape, Terms
 from pyomo_games.game.conditions import Conditions
 from pyomo_games.game.problem import Problem, Region, Row
 
@@ -40,11 +40,11 @@ class PairedProblem:
             balances[column] = balances[column] + Form({(dual,): -float(sign)})
         self._rows += [Row(balance, 0.0, 0.0) for balance in balances.values()]
         for point, radius in apart_from:
-            distance = {}
+            distance: Terms = {}
             for column, (value, unit, (up, down)) in enumerate(zip(point, self.sizes(point), pairs, strict=False)):
                 self._rows.append(Row(Form({(column,): 1.0, (up,): -unit, (down,): unit}), value, value))
                 distance |= {(up,): 1.0, (down,): 1.0}
-            self._rows.append(Row(Form(dict(distance)), radius, math.inf))
+            self._rows.append(Row(Form(distance), radius, math.inf))
 
     @staticmethod
     def sizes(point: Floats) -> Floats:

@@ -7,7 +7,7 @@ from pyomo_games.methods.continuous.common import complementarity_of, give_up, i
 from pyomo_games.methods.continuous.monotonicity import monotonicity
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run
 
-_QUICK_PIVOTS = 15
+_QUICK_PIVOTS = 12
 
 
 def active_set(run: Run) -> Outcome:

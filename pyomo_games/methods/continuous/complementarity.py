@@ -59,7 +59,7 @@ class Complementarity:
             seen.append(binds.tobytes())
             if self.is_linear and seen[-1] in seen[:-2] and seen[-1] != seen[-2]:
                 break
-            solve = self.jacobian(z).solver(1.0 * ~binds, np.where(binds, 1.0, _PROXIMAL * weights))
+            solve = self.jacobian(z).solver((~binds).astype(float), np.where(binds, 1.0, _PROXIMAL * weights))
             z = np.where(binds, target, z + solve(np.where(binds, target - z, -values)))
             # What rounding leaves of a zero would otherwise count as a choice.
             clipped = np.clip(
@@ -125,7 +125,7 @@ class _Path:
         if not np.isfinite(self._values).all():
             return None
         self._start = self._mean_product(self._z, self._duals) or 1.0
-        due, short = 1e-4, 0
+        due, short = (1e-4 if len(self._z) < 1000 else 1e-8), 0
         with np.errstate(all="ignore"):
             for _ in range(_MOST_ITERATIONS):
                 clock.check()

@@ -6,7 +6,8 @@ from itertools import islice
 import numpy as np
 
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form
+from pyomo_games.game.algebra import Floats, Form, Tape
+from pyomo_games.game.game import Game
 from pyomo_games.game.duals import with_multipliers
 from pyomo_games.game.problem import Problem
 from pyomo_games.game.profile import Profile
@@ -62,7 +63,7 @@ def run_descent(run: Run, steps: Callable[[Gap, Floats, Moduli, float], Iterator
     `steps` also gets a unit for the regularisation. Under the assumptions that `refusal` checks for a
     linear-quadratic game the equilibrium is unique, so it answers every question.
     """
-    x = np.concatenate([replier.inner_strategy().x for replier in run.referee.repliers])  # type: ignore[misc]
+    x = np.concatenate([replier.inner_strategy().x for replier in run.referee.repliers])
     if not run.game.joint_region.contains(x):
         feasible = run.feasible_point()
         if feasible is None:
@@ -102,14 +103,7 @@ def _gap(run: Run, jacobian: Floats, own: Floats) -> Gap:
         """Without shared rows the maximisation splits by player."""
         if game.shared:
             tape = game.tape.copy()
-            total = Form.total(
-                tape.transfer(
-                    member.utility,
-                    game.tape,
-                    lambda j, p=p: Form.symbol(j) if game.owner[j] == p else Form.number(x[j]),
-                )  # type: ignore[misc]
-                for p, member in enumerate(game.players)
-            )
+            total = Form.total(_alone_at(game, p, x, tape) for p in range(len(game.players)))
             problems = [(penalised(Problem(region, tape, total), x, alpha), x)]
             solutions = [optimizer.maximize(problems[0][0], run.clock)]
         else:
@@ -127,3 +121,11 @@ def _gap(run: Run, jacobian: Floats, own: Floats) -> Gap:
         )
 
     return gap
+
+
+def _alone_at(game: Game, player: int, x: Floats, tape: Tape) -> Form:
+    """A player's utility while its rivals stay at `x`."""
+    own, values = game.owner == player, x.tolist()
+    return tape.transfer(
+        game.players[player].utility, game.tape, lambda j: Form.symbol(j) if own[j] else Form.number(values[j])
+    )

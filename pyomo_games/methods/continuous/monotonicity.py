@@ -50,7 +50,7 @@ def monotonicity(traits: Traits) -> Monotonicity:
 
 def _ritz_values(jacobian: Jacobian, size: int) -> Floats:
     """The eigenvalues on a Krylov space, whose extremes approach the true ones from inside."""
-    basis, images = [np.random.default_rng(0).normal(size=size)], []
+    basis, images = [np.random.default_rng(0).normal(size=size)], list[Floats]()
     while len(images) < min(len(basis), _LANCZOS_STEPS):
         basis[-1] /= np.linalg.norm(basis[-1])
         padded = np.pad(basis[-1], (0, jacobian.size - size))
@@ -60,4 +60,4 @@ def _ritz_values(jacobian: Jacobian, size: int) -> Floats:
             rest = rest - (known @ rest) @ known
         if np.linalg.norm(rest) > 1e-8 * np.linalg.norm(images[-1]):
             basis.append(rest)
-    return np.linalg.eigvalsh(np.array(basis[: len(images)]) @ np.array(images).T)
+    return np.linalg.eigvalsh(np.array(basis[: len(images)]) @ np.array(images).T).astype(float)

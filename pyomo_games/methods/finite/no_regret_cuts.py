@@ -124,10 +124,10 @@ class _Search:
         """Now and then, follow best replies from a random rounding of the relaxation, crossed with the best so far."""
         run = self._run
         self._nodes += 1
-        effort = self.master.dynamics_for_a_node
-        tries = int(effort * (40 if self._nodes == 1 else min(1.0, 0.1 + 200 / self._nodes)) + run.random.random())
-        centre = relaxed()[: self._size] if tries and not run.wants_list else None
-        for _ in range(0 if centre is None else tries):
+        effort = 0.0 if run.wants_list else self.master.dynamics_for_a_node
+        tries = int(effort * (40 if self._nodes == 1 else min(1.0, 0.04 + 60 / self._nodes)) + run.random.random())
+        centre = relaxed()[: self._size] if tries else np.zeros(0)
+        for _ in range(tries):
             x = np.floor(centre + run.random.uniform(0.01, 0.99, self._size))
             if run.found and run.random.random() < 0.5:
                 x = np.where(run.random.random(self._size) < 0.5, x, run.found[-1].profile.mean)

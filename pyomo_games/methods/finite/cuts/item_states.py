@@ -23,6 +23,7 @@ from pyomo_games.replies.knapsack import Knapsack
 
 _MOST_PLAYERS_OF_AN_ITEM = 4
 _MOST_ROUNDS = 5
+_ROOT_ROUNDS = 30
 _THRESHOLDS = 18
 _CANDIDATES = 16
 _CUTS_FOR_A_PLAYER = 10
@@ -72,7 +73,8 @@ class ItemMaster:
         for member, knapsack, utility in zip(game.players, knapsacks, utilities, strict=True):
             own = np.arange(member.start, member.stop)
             values = self._values(utility)[self._item[own]]
-            states, bit = np.arange(self._states), self._bit[own, None]
+            states: Ints = np.arange(self._states)
+            bit: Ints = self._bit[own, None]
             gains = np.take_along_axis(values, states | bit, 1) - np.take_along_axis(values, states & ~bit, 1)
             player = _Packer(knapsack, own, self._columns[self._item[own]], (states & bit) > 0, gains, total)
             total += len(player.thresholds)
@@ -125,11 +127,8 @@ class ItemMaster:
         """The local-move cuts that a point of the relaxation violates most."""
         rows = [row for player in self._players for row in player.violated_moves(relaxed)]
         self._rounds += 1
-        import os
-
-        for p, player in enumerate(
-            self._players if self._rounds <= 30 or self._rounds % int(os.environ.get("WH", 10**9)) == 0 else ()
-        ):
+        # At the root, the best reply to the relaxation's expected profits gives a cut too.
+        for p, player in enumerate(self._players if self._rounds <= _ROOT_ROUNDS else ()):
             shares = relaxed[player.columns]
             reply = player.knapsack.maximize((shares * player.gains).sum(axis=1))
             takes = (reply > 0.5) != player.knapsack.flipped

@@ -65,7 +65,7 @@ def _earnings(run: Run, points: list[Floats], player: int, cells: np.ndarray) ->
         return np.tile(table, (len(cells), 1)), is_exact
     payoffs = pairwise_payoffs(run.traits, points, player, exact=True)
     tables = {q: rows if payoffs.hulls[q] is None else rows @ payoffs.hulls[q].T for q, rows in payoffs.rows.items()}
-    return sum(table.T[cells[:, q]] for q, table in tables.items()), payoffs.is_exact
+    return np.sum([table.T[cells[:, q]] for q, table in tables.items()], axis=0), payoffs.is_exact
 
 
 def _is_complementary(order: list[int], total: int, tight: Flags) -> Flags:

@@ -197,7 +197,7 @@ class _Search:
             sides.append(Side(places, *(part @ seen for part in functions)))
         vertices = [Vertices(side, most, self._run.clock) for side in sides]
         numbers: list[dict[int, int | None]] = [{}, {}]
-        for pair in matches(*vertices, self._run.clock):
+        for pair in matches(vertices[0], vertices[1], self._run.clock):
             for p, vertex in enumerate(pair):
                 if vertex not in numbers[p]:
                     numbers[p][vertex] = self._number(views, p, vertices[p], vertex)
