@@ -10,7 +10,15 @@ from pyomo_games.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 pytestmark = pytest.mark.filterwarnings("ignore:This is not an equilibrium")
-WELFARE = {"best_response": 1400, "welfare": 15, "mip_nash": 5.25, "kkt": 2000, "sos1": 84.48}
+WELFARE = {
+    "best_response": 1400,
+    "welfare": 15,
+    "mip_nash": 5.25,
+    "kkt": 2000,
+    "sos1": 84.48,
+    "potential": 28,
+    "congestion_flow": -14,
+}
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("models/*.py")), ids=lambda path: path.stem)

@@ -1,5 +1,7 @@
 """Maximise with complementary pairs of variables, which SCIP branches on as SOS1 sets."""
 
+from pyscipopt import SCIP_PARAMSETTING
+
 from pyomo_games.engines.base import INFEASIBLE, UNBOUNDED, Ending, Solution
 from pyomo_games.engines.scaling import rescaled, scale_of
 from pyomo_games.engines.scip import ScipModel
@@ -19,6 +21,9 @@ def maximize_with_pairs(problem: Problem, pairs: list[tuple[int, int]], clock: C
     scip.model.setParams(
         {"limits/gap": 1e-8, "limits/absgap": 5e-7, "misc/allowstrongdualreds": False, "misc/allowweakdualreds": False}
     )
+    # With its cuts on SOS1 sets SCIP has called such problems infeasible that are not.
+    scip.model.setSeparating(SCIP_PARAMSETTING.OFF)
+    scip.model.setParam("constraints/nonlinear/sepafreq", 1)
     if not problem.is_linear:
         scip.model.setParam("limits/totalnodes", _MOST_NONLINEAR_NODES)
     status = scip.run(clock)

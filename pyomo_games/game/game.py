@@ -76,6 +76,12 @@ class Game:
         """The number of variables that players choose. The markets' prices follow them."""
         return self.players[-1].stop
 
+    @property
+    def components(self) -> list[Any]:
+        """Every active objective and constraint of the model."""
+        own = [part for player in self.players for part in (player.objective, *player.constraints)]
+        return [*own, *self.outside.objectives, *self.outside.constraints]
+
     @cached_property
     def _shared_sign(self) -> float:
         return -1.0 if all(player.sign < 0 for player in self.players) else 1.0

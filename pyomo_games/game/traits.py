@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Ints, Point, Tape
+from pyomo_games.game.algebra import Floats, Form, Ints
 from pyomo_games.game.calculus import SMOOTH
 from pyomo_games.game.conditions import Conditions, derive_conditions
+from pyomo_games.game.congestion import CongestionGame, Route
 from pyomo_games.game.game import Game, members
-from pyomo_games.game.problem import Region, Row, is_concave
-from pyomo_games.game.restriction import Restriction, own_region
+from pyomo_games.game.lot_sizing import LotSizingGame, Plant
+from pyomo_games.game.problem import Region, Row
+from pyomo_games.game.restriction import own_region
 from pyomo_games.game.separation import Separation
 from pyomo_games.game.system import System
 from pyomo_games.modeling.errors import counted
@@ -95,17 +97,23 @@ class Traits:
         return all(self.conditions.tape.degree(form) <= 1 for form in self.conditions.functions)
 
     @cached_property
-    def has_concave_players(self) -> bool:
-        """Whether each player is proved to maximise a concave quadratic over linear rows, and so does not mix."""
-        game = self.game
-        if self.degree > 2 or game.joint_region.nonlinear or game.box.integer.any():
-            return False
-        point = Point(game.tape, np.ones(game.box.size))
-        tapes = [Tape(member.size) for member in game.players]
-        return all(
-            is_concave(tape.expand(Restriction(game, p, tape, point).form(game.players[p].utility)))
-            for p, tape in enumerate(tapes)
-        )
+    def plants(self) -> list[Plant | None]:
+        """Each player as a firm that plans lots, if it is one."""
+        return [Plant.recognise(self.game, p, region) for p, region in enumerate(self.regions)]
+
+    @cached_property
+    def lot_sizing(self) -> LotSizingGame | None:
+        """The game as a lot-sizing game, if it is exactly one."""
+        if self.is_coupled or not self.game.box.integer.any():
+            return None
+        return LotSizingGame.recognise(self.game, self.plants, self.regions)
+
+    @cached_property
+    def congestion(self) -> CongestionGame | None:
+        """The game as a congestion game on a network, if it is one."""
+        if self.is_coupled or not self.game.box.binary.all():
+            return None
+        return CongestionGame.recognise(self.game, [Route.recognise(region) for region in self.regions])
 
     @cached_property
     def degree(self) -> float:

@@ -10,6 +10,12 @@ import pyomo.core as pyo
 
 from pyomo_games.game.algebra import Form, Tape
 
+StandIn = Callable[[int, Any], Any]
+
+
+def _itself(symbol: int, expression: Any) -> Any:
+    return expression
+
 
 class UnwritableError(Exception):
     """A form holds a function, named in the message, that solvers cannot optimise globally."""
@@ -27,7 +33,7 @@ class Writer:
         tape: Tape,
         variables: Sequence[Any],
         functions: Mapping[str, Callable[..., Any]],
-        stand_in: Callable[[int, Any], Any] = lambda symbol, expression: expression,
+        stand_in: StandIn = _itself,
     ) -> None:
         self._tape, self._variables, self._functions, self._stand_in = tape, variables, functions, stand_in
         self._atoms: dict[int, Any] = {}
@@ -77,6 +83,8 @@ class Writer:
         raise UnwritableError("Expr_if" if function in ("if", "negative") else function)
 
 
-def pyomo_writer(tape: Tape, variables: Sequence[Any]) -> Writer:
+def pyomo_writer(tape: Tape, variables: Sequence[Any], stand_in: StandIn = _itself) -> Writer:
     """A writer of Pyomo expressions."""
-    return Writer(tape, variables, {"sum": sum, "exp": pyo.exp, "log": pyo.log, "sin": pyo.sin, "cos": pyo.cos})
+    return Writer(
+        tape, variables, {"sum": sum, "exp": pyo.exp, "log": pyo.log, "sin": pyo.sin, "cos": pyo.cos}, stand_in
+    )

@@ -21,6 +21,7 @@ from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.certificate import Certificate, Referee
 from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.listing import endless_variables
+from pyomo_games.replies.replier import NoBestReplyError, UnboundedError
 
 
 @dataclass(frozen=True)
@@ -181,6 +182,21 @@ class Run:
                 f"{conflicting_rows(region, self.clock)}.\nRelax a constraint or a bound, or check the data."
             )
         return solution.x
+
+    def diagnose(self) -> None:
+        """After a failure: raise if the game is infeasible, and note a player who is unbounded."""
+        if "diagnosed" in self.shared:
+            return
+        self.shared["diagnosed"] = True
+        x = self.feasible_point()
+        # At an arbitrary price a price taker may well be unbounded.
+        if x is not None and not self.game.markets:
+            profile = Profile.pure(self.game, x)
+            for replier in self.referee.repliers:
+                try:
+                    replier.maximize(replier.problem(profile))
+                except NoBestReplyError as error:
+                    self.suspicion = self.suspicion or (error if isinstance(error, UnboundedError) else None)
 
     def maximize(self, problem: Problem, subject: str) -> Solution:
         """Solve an auxiliary problem. SCIP takes over what the chosen engine cannot do."""

@@ -1,6 +1,7 @@
 """One player's exact best replies."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -10,6 +11,7 @@ from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.game.algebra import Floats, Form, Point, Tape
 from pyomo_games.game.clock import Clock
+from pyomo_games.game.congestion import Route
 from pyomo_games.game.problem import Problem, Region, Row
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
@@ -18,6 +20,8 @@ from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.knapsack import Knapsack
 from pyomo_games.replies.listing import list_strategies
+from pyomo_games.replies.lot_sizing import best_plan
+from pyomo_games.replies.paths import linear_in_binaries, shortest_route
 from pyomo_games.replies.separable import maximize_separable
 from pyomo_games.replies.univariate import maximize_univariate
 
@@ -29,10 +33,14 @@ class NoBestReplyError(GameError):
     """Against these rivals, a player's payoff is unbounded or undefined."""
 
 
+class UnboundedError(NoBestReplyError):
+    """Against these rivals, a player's payoff is unbounded."""
+
+
 class Replier:
     """Maximises one player's payoff, by the fastest exact way that its algebra allows.
 
-    The closed form, the knapsack recursion and the short list are used only under the engine
+    The ways that need no engine are used only under the engine
     `"auto"`: an engine that the user names solves every problem.
     """
 
@@ -45,6 +53,10 @@ class Replier:
     def knapsack(self) -> Knapsack | None:
         """The player's feasible set as a knapsack, if it is one."""
         return Knapsack.recognise(self.region)
+
+    @cached_property
+    def _route(self) -> Route | None:
+        return Route.recognise(self.region)
 
     @cached_property
     def _short_list(self) -> Floats | None:
@@ -87,8 +99,9 @@ class Replier:
     def maximize(self, problem: Problem) -> Solution:
         """A best reply, or the engine's reason for having none."""
         self._clock.check()
+        problem = linear_in_binaries(problem)
         shortcut = self._shortcut(problem) if self._engine == "auto" else None
-        solution = shortcut or self._optimizer_for(problem.region).maximize(problem, self._clock)
+        solution = shortcut[1] if shortcut else self._optimizer_for(problem.region).maximize(problem, self._clock)
         if solution.ending is Ending.INFEASIBLE:
             if problem.region is not self.region:
                 self.any_strategy()
@@ -122,43 +135,56 @@ class Replier:
         """In words, how the player's best replies are found."""
         if self._engine != "auto":
             return f"by {self._engine}"
-        game, tape = self._traits.game, self.region.tape.copy()
-        # Against rivals in general position no term of the payoff vanishes by chance.
-        point = Point(game.tape, np.random.default_rng(0).uniform(1, 2, game.box.size))
-        problem = Problem(self.region, tape, Restriction(game, self._player, tape, point).form(self._member.utility))
         if self._traits.links[self._player]:
             return "by HiGHS or SCIP, within the constraints that the rivals leave"
-        if maximize_separable(problem) is not None:
-            return "in closed form"
-        if maximize_univariate(problem) is not None:
-            return "by interval branch and bound"
-        if self.knapsack is not None and problem.is_linear:
-            return "by the knapsack recursion"
-        if self._short_list is not None:
-            return "by trying every strategy"
+        game, tape = self._traits.game, self.region.tape.copy()
+        # Against rivals in general position no term of the payoff vanishes by chance.
+        point = Point(game.tape, np.random.default_rng(0).uniform(0.5, 1, game.box.size))
+        objective = Restriction(game, self._player, tape, point).form(self._member.utility)
+        problem = linear_in_binaries(Problem(self.region, tape, objective))
+        if (found := self._shortcut(problem)) is not None:
+            return found[0]
         integer = self.region.integer.any()
         kind = "LP" if problem.is_linear else "NLP" if problem.quadratic is None or self.region.nonlinear else "QP"
         engine = "HiGHS" if problem.is_concave_quadratic and not integer else "SCIP, globally"
         return f"{'MI' * bool(integer)}{kind}s on {engine}"
 
-    def _shortcut(self, problem: Problem) -> Solution | None:
-        if (solution := maximize_separable(problem) or maximize_univariate(problem)) is not None:
-            return solution
-        if problem.region is not self.region:
+    def _shortcut(self, problem: Problem) -> tuple[str, Solution] | None:
+        """The first way without an engine that solves the problem, with its solution."""
+        ways: dict[str, Callable[[Problem], Solution | None]] = {
+            "in closed form": maximize_separable,
+            "by interval branch and bound": maximize_univariate,
+            "by the knapsack recursion": self._by_knapsack,
+            "by the lot-sizing recursion": self._by_lots,
+            "along shortest paths": self._by_path,
+            "by trying every strategy": self._by_trial,
+        }
+        for name, way in ways.items() if problem.region is self.region else ():
+            if (solution := way(problem)) is not None:
+                return name, solution
+        return None
+
+    def _by_knapsack(self, problem: Problem) -> Solution | None:
+        if self.knapsack is None or problem.quadratic is None or not problem.is_linear:
             return None
-        if self.knapsack is not None and problem.quadratic is not None and problem.quadratic.order < 2:
-            x = self.knapsack.maximize(problem.quadratic.linear(self.region.size))
-        elif self._short_list is not None:
-            if not len(self._short_list):
-                return INFEASIBLE
-            values = Point(problem.tape, self._short_list).value(problem.objective - problem.objective.constant)
-            if np.isnan(values).any() or not math.isfinite(values.max()):
-                raise self.undefined()
-            x = self._short_list[values.argmax()]
-        else:
+        return _optimum(problem, self.knapsack.maximize(problem.quadratic.linear(self.region.size)))
+
+    def _by_lots(self, problem: Problem) -> Solution | None:
+        plant = self._traits.plants[self._player]
+        return None if plant is None else _optimum(problem, best_plan(plant, problem))
+
+    def _by_path(self, problem: Problem) -> Solution | None:
+        if self._route is None or problem.quadratic is None or not problem.is_linear:
             return None
-        value = problem.value(x)
-        return Solution(Ending.FEASIBLE, x, value, value)
+        return _optimum(problem, shortest_route(self._route, -problem.quadratic.linear(self.region.size)))
+
+    def _by_trial(self, problem: Problem) -> Solution | None:
+        if self._short_list is None or not len(self._short_list):
+            return None if self._short_list is None else INFEASIBLE
+        values = Point(problem.tape, self._short_list).value(problem.objective - problem.objective.constant)
+        if np.isnan(values).any() or not math.isfinite(values.max()):
+            raise self.undefined()
+        return _optimum(problem, self._short_list[values.argmax()])
 
     def _infeasible(self) -> GameError:
         names = conflicting_rows(self.region, self._clock)
@@ -172,11 +198,16 @@ class Replier:
         endless = np.isinf(self.region.upper - self.region.lower)
         used = [column for column in problem.tape.variables(problem.objective) if endless[column]]
         names = listing(f"'{variables[column].name}'" for column in used)
-        return NoBestReplyError(
+        return UnboundedError(
             f"Player '{self._member.name}' is unbounded: against strategies that its rivals can play, "
             f"'{self._member.objective.name}' improves without limit.\n"
             + (f"Bound {names}, or check the objective's sense." if used else "Bound its variables away from the pole.")
         )
+
+
+def _optimum(problem: Problem, x: Floats | None) -> Solution | None:
+    value = math.nan if x is None else problem.value(x)
+    return None if x is None else Solution(Ending.FEASIBLE, x, value, value)
 
 
 def _admitting(rows: list[Row], tape: Tape, x: Floats) -> list[Row]:

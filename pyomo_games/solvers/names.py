@@ -2,6 +2,9 @@
 
 #: Each method with its family's folder, in the order in which `method="auto"` tries those that fit.
 METHOD_NAMES = {
+    "single_period": "potential",
+    "congestion_flow": "potential",
+    "potential": "potential",
     "active_set": "continuous",
     "newton": "continuous",
     "best_response": "finite",

@@ -14,6 +14,8 @@ _DESCRIPTIONS = {
     "best_response": "One player's problem against the rivals' current values.",
     "welfare": "The cooperative optimum of a game.",
     "mip_nash": "The MIP-Nash model, whose feasible points are the equilibria of listed strategies.",
+    "potential": "The exact or weighted potential of a quadratic game, as one (MI)QP.",
+    "congestion_flow": "The potential of a congestion game as a min-cost flow.",
     "kkt": "Each player's optimality conditions, as Complementarity components.",
     "sos1": "Complementarity components as SOS1 sets, with no big-M.",
 }

@@ -68,7 +68,10 @@ def transform(game: Game, block: Any) -> Changes:
     if not game.outside.objectives:
         # Stock solvers need an objective, and any feasible point will do.
         block.objective = pyo.Objective(expr=0 * variables[0] if variables else 0)
-    return Changes(deactivated=[*game.outside.conditions, *(player.objective for player in game.players)])
+    # Pyomo's own transformations rewrite an indexed market unless the whole component is switched off.
+    whole = {id(part): part for market in game.outside.conditions if (part := market.parent_component()).is_indexed()}
+    markets = [*game.outside.conditions, *(part for part in whole.values() if all(x.active for x in part.values()))]
+    return Changes(deactivated=[*markets, *(player.objective for player in game.players)])
 
 
 def read_profile(game: Game, block: Any, notes: dict[str, Any]) -> Profile:

@@ -116,9 +116,7 @@ def transform(game: Game, block: Any, sample: Any = None) -> Changes:
     formulate(block, tables)
     # Stock solvers need an objective, and any feasible point is an equilibrium.
     block.objective = pyo.Objective(expr=0 * block.best[0])
-    parts = [part for player in game.players for part in (player.objective, *player.constraints)]
-    outside = [*game.outside.objectives, *game.outside.constraints]
-    return Changes(deactivated=[*parts, *outside], notes={"points": tables.points})
+    return Changes(deactivated=game.components, notes={"points": tables.points})
 
 
 def read_profile(game: Game, block: Any, notes: dict[str, Any]) -> Profile:

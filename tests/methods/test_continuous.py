@@ -126,18 +126,22 @@ def box_equilibria(matrix, offset):
     return found
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(40))
 def test_all_pure_equilibria_of_any_quadratic_game_match_brute_force(seed):
     random = np.random.default_rng(seed)
     matrix, offset = random.normal(size=(3, 3)) + np.eye(3) / 2, random.normal(size=3) / 2
-    m, xs = players(3, bounds=(0, 1))
+    m, variables = players(3)
+    units, origins = 10.0 ** (random.integers(-4, 7, 3) * (seed % 2)), [0, 0, 1000 * (seed % 5 == 0)]
+    for variable, unit, origin in zip(variables, units.tolist(), origins, strict=True):
+        variable.bounds = origin * unit, (origin + 1) * unit
+    xs = [variable / unit - origin for variable, unit, origin in zip(variables, units.tolist(), origins, strict=True)]
     for i, x in enumerate(xs):
         loss = x * (float(offset[i]) + sum(float(matrix[i, j] / (1 + (i == j))) * y for j, y in enumerate(xs)))
         m.p[i].cost = pyo.Objective(expr=loss * 10.0 ** (3 * (seed % 3 - 1)))
     expected, results = box_equilibria(matrix, offset), pg.solve(m, find="all", pure=True)
     assert results.status == ("solved" if expected else "no_equilibrium")
-    found = sorted([round(e.value(x), 7) for x in xs] for e in results.equilibria)
-    assert found == sorted(np.round(expected, 7).tolist())
+    found = sorted([round(e.value(x), 6) for x in xs] for e in results.equilibria)
+    assert found == sorted(np.round(expected, 6).tolist())
     assert pg.solve(m, pure=True).status == results.status
 
 
@@ -303,3 +307,38 @@ def test_pyomos_other_transformations_take_the_conditions(transformation):
     m = pyo.TransformationFactory("games.kkt").create_using(harker(shared=True)[0])
     pyo.TransformationFactory(transformation).apply_to(m)
     assert not list(m.component_data_objects(Complementarity, active=True))
+
+
+def test_three_isolated_equilibria_on_a_line_beside_a_far_larger_variable():
+    m, (x, y, z) = players(3, bounds=(0, 1))
+    z.setub(None)
+    results = pg.solve(maximize(m, x * (y - 0.5), y * (x - 0.5), z * (2e6 - z)), find="all")
+    assert (results.status, sorted(round(e.value(x), 9) for e in results.equilibria)) == ("solved", [0, 0.5, 1])
+    m.criterion = pyo.Objective(expr=1e9 - (x - 0.4) ** 2, sense=pyo.maximize)
+    assert pg.solve(m, find="best", pure=True).equilibrium.value(x) == pytest.approx(0.5)
+
+
+def test_the_worst_is_not_proved_where_a_linear_player_can_harm_by_mixing():
+    m, (x, y) = players(2, bounds=(0, 1))
+    results = pg.solve(maximize(m, x * (0.5 - y), -((y - x) ** 2)), find="worst")
+    assert (results.status, "may mix" in results.message) == ("unproven", True)
+
+
+def test_a_game_with_nothing_left_to_choose():
+    m = cournot()
+    for player in m.p.values():
+        player.x.fix(10)
+    assert [pg.solve(m, find=find).equilibrium.welfare for find in ("one", "all")] == [1400, 1400]
+
+
+@pytest.mark.parametrize("unit", [1e-4, 1, 1e3, 1e6])
+def test_an_exchange_economy_in_any_units(unit):
+    """Each consumer owns one good and spends 1/4 or 1/2 of its income on the other, so the prices are 1 to 1/2."""
+    m = pyo.ConcreteModel()
+    m.p, m.price = pg.Player([0, 1]), pyo.Var()
+    for player, income in zip(m.p.values(), (unit, unit * m.price), strict=True):
+        player.x = pyo.Var([0, 1], within=pyo.NonNegativeReals)
+        player.budget = pyo.Constraint(expr=player.x[0] + m.price * player.x[1] <= income)
+    m.clears = Complementarity(expr=complements(m.price >= 0, unit >= m.p[0].x[1] + m.p[1].x[1]))
+    maximize(m, *(weight * pyo.log(p.x[0]) + pyo.log(p.x[1]) for weight, p in zip((3, 1), m.p.values(), strict=True)))
+    assert (pg.solve(m, method="newton").status, m.price.value) == ("solved", pytest.approx(0.5))

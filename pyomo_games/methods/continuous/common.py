@@ -34,17 +34,7 @@ def is_equilibrium(run: Run, profile: Profile) -> bool:
 
 def give_up(run: Run, gap: str) -> Outcome:
     """The outcome of a method that found nothing, unless the cause is a fault of the model, which is raised."""
-    if "diagnosed" not in run.shared:
-        run.shared["diagnosed"] = True
-        x = run.feasible_point()
-        # At an arbitrary price a price taker may well be unbounded.
-        if x is not None and not run.game.markets:
-            profile = Profile.pure(run.game, x)
-            for replier in run.referee.repliers:
-                try:
-                    replier.maximize(replier.problem(profile))
-                except NoBestReplyError as error:
-                    run.suspicion = run.suspicion or (error if "unbounded" in str(error) else None)
+    run.diagnose()
     return unproved(gap)
 
 

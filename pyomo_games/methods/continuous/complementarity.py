@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_games.game.algebra import Floats
 from pyomo_games.game.clock import Clock
+from pyomo_games.game.sizes import natural_sizes
 from pyomo_games.game.system import Jacobian
 from pyomo_games.game.traits import Traits
 
@@ -21,6 +22,7 @@ class Complementarity:
     def __init__(self, traits: Traits, clock: Clock) -> None:
         self.lower, self.upper = traits.conditions.lower, traits.conditions.upper
         self.system, self.is_linear, self._clock = traits.system, traits.is_linear_quadratic, clock
+        self._conditions = traits.conditions
         self._constant: Jacobian | None = None
         self._factors, self._units = self.jacobian(self.inside(np.ones(len(self.lower)))).scales()
 
@@ -63,7 +65,7 @@ class Complementarity:
             z = np.where(binds, target, z + solve(np.where(binds, target - z, -values)))
             # What rounding leaves of a zero would otherwise count as a choice.
             clipped = np.clip(
-                np.where(np.abs(z / self._units) < 1e-15 * np.abs(z / self._units).max(), 0.0, z),
+                np.where(np.abs(z / self._units) < 1e-15 * np.abs(z / self._units).max(initial=0), 0.0, z),
                 self.lower,
                 self.upper,
             )
@@ -76,11 +78,13 @@ class Complementarity:
         return best
 
     def starts(self, guess: Floats | None) -> Iterator[Floats]:
-        """Interior points to start from: of size one, of the size that the functions suggest, and near a guess."""
+        """Interior points to start from: of size one, of the sizes that the functions suggest, and near a guess."""
         ones = self.inside(np.ones(len(self.lower)))
         reach = np.abs(self.system.values(ones) * self._factors)
         natural = [self.inside(reach.max() * self._units)] if np.isfinite(reach).all() and reach.any() else []
-        yield from [*natural, ones] if self.is_linear else [ones, *natural]
+        yield from [*natural, ones] if self.is_linear else [ones]
+        yield self.inside(natural_sizes(self._conditions.tape, self._conditions.functions))
+        yield from [] if self.is_linear else natural
         if guess is not None:
             full = np.concatenate([guess, ones[len(guess) :]])
             yield self.inside(1e-3 * (np.abs(full) + 1e-3), full)
@@ -90,6 +94,13 @@ class Complementarity:
 
         The iterates stay strictly inside the bounds, so a logarithm or a root is never evaluated at 0.
         """
+        if not self.is_linear:
+            # Measured by the start and by the functions' terms there, the path is the same in any units.
+            sizes = self.system.magnitudes(z)
+            self._factors = 1 / np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+            self._units = np.minimum(
+                np.where(z != 0, np.abs(z), 1.0), np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+            )
         return _Path(self, z, self._factors, self._units).follow(self._clock)
 
 

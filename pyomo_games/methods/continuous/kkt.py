@@ -1,23 +1,25 @@
 """`kkt`: a global search of the optimality conditions in SCIP, with SOS1 pairs and no big-M."""
 
-import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from pyomo_games.engines.base import Ending, Solution
-from pyomo_games.game.algebra import Floats, Form
+from pyomo_games.game.algebra import Floats, Form, Terms
 from pyomo_games.game.intervals import Ranges
-from pyomo_games.game.problem import Row
+from pyomo_games.game.problem import is_concave
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.traits import Traits
 from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.pairs import PairedProblem, Units, largest_coefficient
 from pyomo_games.methods.run import Method, Options, Outcome, Run
-from pyomo_games.transforms.pairs import PairedProblem
 
 # Points that differ by less than this, relative to their size, count as one.
 _RESOLUTION = 1e-4
 _MOST_POINTS = 200
+# The best is proved to within this share of the criterion's largest term.
+_GAP = 2e-6
 
 
 def kkt(run: Run) -> Outcome:
@@ -34,6 +36,8 @@ class _Search:
     def __init__(self, run: Run) -> None:
         self._run, self._size = run, run.game.box.size
         self._local = complementarity_of(run)
+        self._units = Units(run.traits.conditions)
+        self._worth: Callable[[Floats], float] = lambda x: 0.0
         self._cuts: list[tuple[int, Floats]] = []
         self._seen: list[tuple[Floats, float]] = []
         self._solutions: list[Floats] = []
@@ -55,39 +59,41 @@ class _Search:
             if len(run.found) > count and run.options.find == "one":
                 return Outcome(True)
             if ranks and run.found:
-                best = max(run.score(found.profile) for found in run.found)
-                size = float(run.found[-1].profile.point.magnitude(run.goal))
-                if solution.bound <= best + 1e-5 * size + 1e-6 * min(1.0, size or 1.0):
+                if solution.bound <= max(self._worth(found.profile.mean) for found in run.found) + _GAP:
                     return self._exhausted()
                 if solution.reason:
                     return Outcome(False, solution.reason)
         return Outcome(False, f"the search stops at {_MOST_POINTS} points that satisfy the optimality conditions")
 
     def _next_point(self, ranks: bool) -> Solution:
+        """A point of the conditions that has not been judged; if `ranks`, the best by the scaled goal."""
         from pyomo_games.engines.pairs import maximize_with_pairs
 
-        run = self._run
-        paired = PairedProblem(run.traits.conditions, apart_from=self._seen)
-        rows = [self._no_regret(paired, player, reply) for player, reply in self._cuts]
-        problem = paired.problem(paired.form(run.goal, run.game.tape) if ranks else Form(), rows)
-        return maximize_with_pairs(problem, paired.pairs, run.clock)
-
-    def _no_regret(self, paired: PairedProblem, player: int, reply: Floats) -> Row:
-        game = self._run.game
-        tape, member = game.tape.copy(), game.players[player]
-        lead = member.utility - game.deviating(member.utility, player, reply, tape)
-        return Row(paired.form(lead, tape), -1e-9 * sum(map(abs, lead.terms.values())), math.inf)
+        run, game, units = self._run, self._run.game, self._units
+        paired, rows = PairedProblem(run.traits.conditions, units, self._seen), []
+        for player, reply in self._cuts:
+            tape, utility = game.tape.copy(), game.players[player].utility
+            rows.append(paired.at_least_zero(utility - game.deviating(utility, player, reply, tape), tape))
+        goal = paired.form(run.goal - run.goal.constant, game.tape) if ranks else Form()
+        problem = paired.problem((goal - goal.constant) * (1 / largest_coefficient(goal)), rows)
+        self._worth = lambda x: problem.value(np.pad(units.scaled(x), (0, problem.region.size - len(x))))
+        solution = maximize_with_pairs(problem, paired.pairs, run.clock)
+        return (
+            solution
+            if solution.x is None
+            else replace(solution, x=units.origin + units.unit * solution.x[: len(units.unit)])
+        )
 
     def _judge(self, rough: Floats) -> Outcome | None:
         """Sharpen a point, certify it, and cut it off. Gives an outcome if the search cannot go on."""
         run, local = self._run, self._local
-        rough = np.clip(rough[: len(local.lower)], local.lower, local.upper)
+        rough = np.clip(rough, local.lower, local.upper)
         z = local.pivot(rough, 20)
-        if z is not None and _distance(z[: self._size], rough[: self._size]) > 300 * _RESOLUTION:
+        if z is not None and self._units.distance(z[: self._size], rough[: self._size]) > 300 * _RESOLUTION:
             z = None
         x = (rough if z is None else z)[: self._size]
         for index, (point, radius) in enumerate(self._seen):
-            if _distance(x, point) < radius / 2:
+            if self._units.distance(x, point) < radius / 2:
                 # The solver's tolerance let it slip out of this neighbourhood.
                 self._seen[index] = point, 4 * radius
                 return (
@@ -104,8 +110,11 @@ class _Search:
             return None
         if run.collect(profile) and z is not None:
             for number, other in enumerate(self._solutions if run.wants_list else ()):
-                middle = np.clip((z + other) / 2, local.lower, local.upper)
-                if local.error(middle) < 1e-9 or _distance(x, other[: self._size]) < 5 * _RESOLUTION:
+                between = (np.clip(z + share * (other - z), local.lower, local.upper) for share in (0.137, 0.593))
+                if (
+                    all(local.error(point) < 1e-9 for point in between)
+                    or self._units.distance(x, other[: self._size]) < 5 * _RESOLUTION
+                ):
                     gap = "the equilibria form a continuum, so they cannot be listed; ask for find='best' or 'worst'"
                     return Outcome(False, gap, [[number, len(run.found) - 1]], is_final=True)
         self._solutions += [rough if z is None else z] * (len(run.found) - len(self._solutions))
@@ -127,14 +136,32 @@ class _Search:
             outcome = give_up(run, gap or "no pure equilibrium exists, but a mixed one may")
             if run.suspicion is not None or gap:
                 return outcome
-        if not gap and not run.options.pure and not run.traits.has_concave_players and not run.traits.is_coupled:
-            gap = "only pure equilibria were searched, and a player whose payoff is not concave may mix; pass pure=True"
+        if not gap and not run.options.pure and not run.traits.is_coupled and _may_mix(run):
+            gap = "only pure equilibria were searched, and a player who is not strictly concave may mix; pass pure=True"
         remark = "With shared constraints, only variational equilibria count." if run.game.shared else ""
         return replace(Outcome(not gap, gap), remark=remark)
 
 
-def _distance(x: Floats, point: Floats) -> float:
-    return float((np.abs(x - point) / PairedProblem.sizes(point)).sum())
+def _may_mix(run: Run) -> bool:
+    """Whether a mixed equilibrium could differ, in any payoff or in the goal, from the pure one at its mean.
+
+    It cannot in a quadratic game in which each player is strictly concave in those of its variables
+    that any of these multiplies with each other.
+    """
+    game = run.game
+    if game.tape.degree(run.goal) > 2 or run.traits.degree > 2:
+        return True
+    forms, owner = (
+        [game.tape.expand(form) for form in (*(member.utility for member in game.players), run.goal)],
+        game.owner,
+    )
+    curved = {j for form in forms for m in form.terms if len(m) == 2 and owner[m[0]] == owner[m[1]] for j in m}
+    for p, form in enumerate(forms[:-1]):
+        own = Form({m: value for m, value in form.terms.items() if len(m) == 2 and owner[m[0]] == owner[m[1]] == p})
+        diagonal: Terms = {(j, j): own.terms.get((j, j), 0.0) for j in curved if owner[j] == p}
+        if not all(value < 0 for value in diagonal.values()) or not is_concave(own - Form(diagonal) * 1e-9):
+            return True
+    return False
 
 
 def _why_not_necessary(run: Run) -> str:

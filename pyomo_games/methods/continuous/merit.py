@@ -7,8 +7,8 @@ import numpy as np
 
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.game.algebra import Floats, Form, Tape
-from pyomo_games.game.game import Game
 from pyomo_games.game.duals import with_multipliers
+from pyomo_games.game.game import Game
 from pyomo_games.game.problem import Problem
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.traits import Traits

@@ -3,11 +3,13 @@
 import numpy as np
 
 from pyomo_games.game.algebra import Floats
+from pyomo_games.game.potential import NoPotentialError
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.refusals import unless_pure_replies_suffice
 from pyomo_games.methods.finite.starts import starting_profiles
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
+from pyomo_games.transforms.potential import usable_potential
 
 _MOST_ROUNDS = 1000
 _QUICK_ROUNDS = 40
@@ -20,16 +22,26 @@ def best_response(run: Run) -> Outcome:
     """Find one pure equilibrium by letting the players reply in turn.
 
     A profile at which nobody wants to move is an equilibrium. The dynamics may cycle, and that
-    proves nothing: they are then tried again with the players in random order.
+    proves nothing: they are then tried again with the players in random order. With a potential each move
+    raises it, so they cannot cycle, and are followed to the end.
     """
     profile = starting_profiles(run)[0]
     rounds, restarts = (_QUICK_ROUNDS, 0) if run.has_successor else (_MOST_ROUNDS, _RESTARTS)
     for attempt in range(1 + restarts):
         profile, trouble = descend(run, profile, rounds, shuffled=attempt > 0)
+        if trouble and run.has_successor and _has_potential(run):
+            profile, trouble = descend(run, profile, _MOST_ROUNDS)
         if not trouble:
             return PROVED if run.offer(profile) else unproved(_failure(run, profile))
         rounds = _QUICK_ROUNDS
     return unproved(f"{trouble}, which does not prove that there is no pure equilibrium")
+
+
+def _has_potential(run: Run) -> bool:
+    try:
+        return run.traits.congestion is not None or usable_potential(run.game) is not None
+    except NoPotentialError:
+        return False
 
 
 def descend(run: Run, profile: Profile, rounds: int, shuffled: bool = False) -> tuple[Profile, str]:
@@ -58,6 +70,8 @@ def settle(run: Run, profile: Profile) -> Profile:
     A payoff is flat at its peak, so a regret of 1e-6 leaves a decision open in its third digit.
     This brings the decisions themselves to rest, and spares most of the mixed-integer replies.
     """
+    if (lots := run.traits.lot_sizing) is not None and run.options.engine == "auto":
+        return Profile.pure(run.game, lots.profile(lots.split(profile.mean)[:, 0]))
     repliers = [(p, replier) for p, replier in enumerate(run.referee.repliers) if not replier.region.integer.all()]
     shortest, stalled, rested = np.inf, 0, profile
     for _ in range(_MOST_ROUNDS if repliers else 0):

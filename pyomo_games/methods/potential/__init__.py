@@ -1,0 +1,1 @@
+"""Methods for games with a potential: congestion games and lot-sizing among them."""
