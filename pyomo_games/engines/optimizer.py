@@ -12,7 +12,7 @@ from pyomo_games.game.clock import Clock
 from pyomo_games.game.problem import Problem, Region
 
 # The second opinion on a badly scaled problem gets this many nodes.
-_BRIEF = 300
+_BRIEF = 50
 
 
 class Optimizer:

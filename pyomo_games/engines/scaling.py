@@ -11,8 +11,8 @@ import numpy as np
 from pyomo_games.game.algebra import Floats, Form, Tape
 from pyomo_games.game.problem import Problem, Region, Row
 
-# A variable whose size is in this range keeps its unit.
-_MODERATE = (0.1, 2e3)
+# A variable keeps its unit between these sizes. The coefficients of a curved one shrink with the size's square.
+_SMALLEST, _LARGEST_CURVED, _LARGEST_LINEAR = 0.1, 2e3, 1e5
 
 
 def scale_of(form: Form) -> float:
@@ -34,6 +34,13 @@ def rescaled_row(tape: Tape, row: Row) -> Row:
     """The same constraint at a moderate scale."""
     scale = scale_of(tape.expand(row.form) if tape.degree(row.form) <= 1 else row.form)
     return row if scale == 1 else Row(row.form * scale, row.lower * scale, row.upper * scale, row.source)
+
+
+def curved_part(problem: Problem) -> Form:
+    """The terms of the objective and the rows that are not linear, each with coefficient one."""
+    tape, forms = problem.tape, [problem.objective, *(row.form for row in problem.region.nonlinear)]
+    monomials = (monomial for form in forms for monomial in form.terms)
+    return Form({m: 1.0 for m in monomials if len(m) > 1 or (m and m[0] >= tape.size and tape.atom(m[0]).degree > 1)})
 
 
 def units_of(problem: Problem) -> Floats:
@@ -59,15 +66,16 @@ def units_of(problem: Problem) -> Floats:
         np.maximum.at(loads, rows.row, np.abs(rows.value) * np.nan_to_num(sizes, posinf=0)[rows.column])
         np.maximum.at(guesses, rows.column, loads[rows.row] / np.abs(rows.value))
         sizes = np.where(np.isinf(sizes) & (guesses > 0), guesses, sizes)
-    extreme = ~region.integer & np.isfinite(sizes) & (sizes > 0) & ((sizes < _MODERATE[0]) | (sizes > _MODERATE[1]))
+    most = np.full(region.size, _LARGEST_LINEAR)
+    most[problem.tape.variables(curved_part(problem))] = _LARGEST_CURVED
+    extreme = ~region.integer & np.isfinite(sizes) & (sizes > 0) & ((sizes < _SMALLEST) | (sizes > most))
     return 16.0 ** np.floor(np.log2(np.where(extreme, sizes, 1.0)) / 4)
 
 
 def in_units(form: Form, source: Tape, tape: Tape, units: Floats) -> Form:
     """A form of `source` on `tape`, whose variables are counted in these units."""
-    if source.degree(form) <= 2:
-        form = source.expand(form)
-    return tape.transfer(form, source, lambda column: Form({(column,): float(units[column])}))
+    moved = tape.transfer(form, source, lambda column: Form({(column,): float(units[column])}), unit_sums=True)
+    return tape.expand(moved) if tape.degree(moved) <= 1 else moved
 
 
 def region_in_units(region: Region, units: Floats) -> Region:

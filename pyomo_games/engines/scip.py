@@ -7,6 +7,7 @@ import numpy as np
 import pyscipopt
 
 from pyomo_games.engines.base import INFEASIBLE, UNBOUNDED, Ending, Solution, UnsupportedError
+from pyomo_games.engines.scaling import curved_part
 from pyomo_games.game.algebra import Floats, Form, Tape
 from pyomo_games.game.clock import Clock, OutOfTimeError
 from pyomo_games.game.intervals import Ranges
@@ -23,9 +24,11 @@ _PARAMETERS = {
     "separating/aggregation/freq": -1,
     "heuristics/mpec/freq": -1,
     "heuristics/multistart/freq": -1,
+    "heuristics/rens/freq": -1,
 }
 # Branching on an unbounded nonlinear variable need never end, so such a search gets this many nodes.
 _MOST_UNBOUNDED_NODES = 20_000
+_PATIENCE = 300
 # SCIP takes 1e20 for infinity, and ends an unbounded nonlinear search somewhere short of it.
 _HUGE = 1e15
 
@@ -91,7 +94,7 @@ class ScipModel:
 
     def run(self, clock: Clock, release_python: bool = True) -> str:
         """Solve within the time that is left, and give SCIP's status. Callbacks need Python held."""
-        self.model.setParam("limits/time", min(clock.check(), 1e19))
+        self.model.setParam("limits/time", min(self.model.getSolvingTime() + clock.check(), 1e19))
         try:
             self.model.optimizeNogil() if release_python else self.model.optimize()
         except Exception as error:  # PySCIPOpt has no narrower class for numerical trouble.
@@ -128,14 +131,18 @@ class Scip:
             scip.set_bounds(lower, upper)
         else:
             scip = ScipModel(Region(region.tape, lower, upper, region.integer, region.rows), problem.tape)
-        if not problem.is_linear:
-            scip.model.setParams({"limits/gap": 1e-8, "limits/absgap": 5e-7})
-            if _may_never_end(problem, lower, upper):
-                scip.model.setParam("limits/totalnodes", _MOST_UNBOUNDED_NODES)
-        if self._most_nodes is not None:
-            scip.model.setParam("limits/totalnodes", self._most_nodes)
         scip.maximize(form)
-        status = scip.run(clock)
+        most_nodes = self._most_nodes or (_MOST_UNBOUNDED_NODES if _may_never_end(problem, lower, upper) else -1)
+        status = ""
+        if not problem.is_linear:
+            first = _PATIENCE if most_nodes < 0 else min(most_nodes, _PATIENCE)
+            scip.model.setParams({"limits/gap": 1e-8, "limits/absgap": 5e-7, "limits/totalnodes": first})
+            status = scip.run(clock)
+            # The last digits of a gap can be the sum of the rows' tolerances, which no branching removes.
+            scip.model.setParams({"limits/gap": 2e-7, "limits/absgap": 5e-6})
+        if status in ("", "totalnodelimit"):
+            scip.model.setParam("limits/totalnodes", most_nodes)
+            status = scip.run(clock)
         if status in ("inforunbd", "unbounded") and form.terms:
             feasible = self.solve(Problem(problem.region, problem.tape, Form()), lower, upper, clock)
             return _unbounded(problem) if feasible.ending is Ending.FEASIBLE else feasible
@@ -163,7 +170,4 @@ def _unbounded(problem: Problem) -> Solution:
 def _may_never_end(problem: Problem, lower: Floats, upper: Floats) -> bool:
     if problem.is_concave_quadratic:
         return False
-    tape = problem.tape
-    forms = [problem.objective, *(row.form for row in problem.region.nonlinear)]
-    curved = Form({m: 1.0 for form in forms for m in form.terms if len(m) > 1 or (m and m[0] >= tape.size)})
-    return bool(np.isinf((upper - lower)[tape.variables(curved)]).any())
+    return bool(np.isinf((upper - lower)[problem.tape.variables(curved_part(problem))]).any())

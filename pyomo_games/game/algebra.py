@@ -220,8 +220,11 @@ class Tape:
         """An atom's function of new arguments, which may make a power a polynomial."""
         return self.power(*arguments) if function == "pow" else self.apply(function, *arguments)
 
-    def transfer(self, form: Form, source: Tape, variable: Callable[[int], Form]) -> Form:
-        """A form of `source` on this tape, with `variable(j)` in the place of each variable."""
+    def transfer(self, form: Form, source: Tape, variable: Callable[[int], Form], unit_sums: bool = False) -> Form:
+        """A form of `source` on this tape, with `variable(j)` in the place of each variable.
+
+        With `unit_sums`, the atom of each sum is scaled to a largest coefficient near one.
+        """
         images: dict[int, Form] = {}
 
         def polynomial(part: Form) -> Form:
@@ -233,7 +236,10 @@ class Tape:
 
         for symbol in source.needs(form):
             atom = source.atom(symbol)
-            images[symbol] = self.call(atom.function, *map(polynomial, atom.arguments))
+            first, *others = map(polynomial, atom.arguments)
+            largest = max((abs(value) for monomial, value in first.terms.items() if monomial), default=1.0)
+            unit = 2.0 ** round(math.log2(largest)) if unit_sums and atom.function == "sum" else 1.0
+            images[symbol] = self.call(atom.function, first * (1 / unit), *others) * unit
         return polynomial(form)
 
     def is_plain(self, form: Form) -> bool:

@@ -9,7 +9,6 @@ import numpy as np
 
 from pyomo_games.game.algebra import Floats, Ints
 from pyomo_games.game.congestion import CongestionGame
-from pyomo_games.game.exact import wholes
 from pyomo_games.game.lot_sizing import LotSizingGame
 from pyomo_games.game.traits import Traits
 
@@ -43,9 +42,9 @@ class FlowNetwork:
         graph = nx.MultiDiGraph()
         graph.add_nodes_from((node, {"demand": demand}) for node, demand in self.demands.items())
         # networkx's simplex can cycle or err on floats, so `weight` holds the costs scaled to Python integers.
-        arcs = zip(
-            self.tails.tolist(), self.heads.tolist(), self.costs.tolist(), wholes(self.costs).tolist(), strict=True
-        )
+        scale = 2.0**50 / np.abs(self.costs).max() if np.any(self.costs % 1) else 1.0
+        weights = [round(cost * scale) for cost in self.costs.tolist()]
+        arcs = zip(self.tails.tolist(), self.heads.tolist(), self.costs.tolist(), weights, strict=True)
         for key, (tail, head, cost, weight) in enumerate(arcs):
             graph.add_edge(tail, head, key, capacity=1, cost=cost, weight=weight)
         return graph

@@ -18,6 +18,7 @@ from pyomo_games.methods.run import Method, Options, Outcome, Run
 # Points that differ by less than this, relative to their size, count as one.
 _RESOLUTION = 1e-4
 _MOST_POINTS = 200
+_MOST_IMPRECISE = 5
 # The best is proved to within this share of the criterion's largest term.
 _GAP = 2e-6
 
@@ -38,6 +39,7 @@ class _Search:
         self._local = complementarity_of(run)
         self._units = Units(run.traits.conditions)
         self._worth: Callable[[Floats], float] = lambda x: 0.0
+        self._imprecise = 0
         self._cuts: list[tuple[int, Floats]] = []
         self._seen: list[tuple[Floats, float]] = []
         self._solutions: list[Floats] = []
@@ -107,7 +109,8 @@ class _Search:
             self._add_cuts(profile)
             if z is None:
                 run.flaw = "a solution of the optimality conditions could not be made precise"
-            return None
+                self._imprecise += 1
+            return give_up(run, run.flaw) if self._imprecise > _MOST_IMPRECISE else None
         if run.collect(profile) and z is not None:
             for number, other in enumerate(self._solutions if run.wants_list else ()):
                 between = (np.clip(z + share * (other - z), local.lower, local.upper) for share in (0.137, 0.593))
