@@ -16,12 +16,15 @@ if TYPE_CHECKING:
     from pyomo_games import models
     from pyomo_games.formats.nfg_reader import read_nfg
     from pyomo_games.formats.nfg_writer import write_nfg
+    from pyomo_games.formats.roads import read_network, read_trips
+    from pyomo_games.formats.tables import read_sites
     from pyomo_games.game.equilibrium import Equilibrium
     from pyomo_games.game.results import Results, Status
     from pyomo_games.modeling.compete import compete
     from pyomo_games.modeling.terms import shadow_price, share
     from pyomo_games.solvers.describe import describe
     from pyomo_games.solvers.efficiency import efficiency
+    from pyomo_games.solvers.estimate import estimate
     from pyomo_games.solvers.solve import solve
     from pyomo_games.solvers.verify import verify
     from pyomo_games.transforms.read_back import read_back
@@ -36,9 +39,13 @@ __all__ = [
     "compete",
     "describe",
     "efficiency",
+    "estimate",
     "models",
     "read_back",
+    "read_network",
     "read_nfg",
+    "read_sites",
+    "read_trips",
     "shadow_price",
     "share",
     "solve",
@@ -56,6 +63,10 @@ _HOMES = {
     "efficiency": "solvers.efficiency",
     "read_nfg": "formats.nfg_reader",
     "write_nfg": "formats.nfg_writer",
+    "estimate": "solvers.estimate",
+    "read_network": "formats.roads",
+    "read_sites": "formats.tables",
+    "read_trips": "formats.roads",
     "read_back": "transforms.read_back",
     "shadow_price": "modeling.terms",
     "share": "modeling.terms",

@@ -16,6 +16,7 @@ WELFARE = {
     "mip_nash": 5.25,
     "kkt": 2000,
     "sos1": 84.48,
+    "inverse": 520,
     "potential": 28,
     "congestion_flow": -14,
 }

@@ -103,7 +103,7 @@ class Bridge:
         model.zero = pyo.Var(bounds=(0, 0))
         model.rows = pyo.ConstraintList()
         model.rows.add(model.zero <= 1)
-        writer = pyomo_writer(problem.tape, list(model.x.values()))
+        writer = pyomo_writer(problem.tape, list(model.x.values()), block=model)
         try:
             for row in region.rows:
                 if not row.form.is_constant:

@@ -46,7 +46,12 @@ class ScipModel:
             for kind, lower, upper in zip(kinds, region.lower, region.upper, strict=True)
         ]
         self._tape, self._bounds = tape, (region.lower, region.upper)
-        self._writer = Writer(tape, self.variables, _FUNCTIONS, self._stand_in)
+        shares = {
+            "fraction": lambda: model.addVar(lb=0, ub=1),
+            "require": model.addCons,
+            "is_count": lambda variable: variable.vtype() != "CONTINUOUS" and variable.getLbOriginal() >= 0,
+        }
+        self._writer = Writer(tape, self.variables, _FUNCTIONS | shares, self._stand_in)
         for row in region.rows:
             self.add_row(row)
 

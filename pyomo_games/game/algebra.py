@@ -23,9 +23,17 @@ Flags = NDArray[np.bool_]
 Monomial = tuple[int, ...]
 Terms = dict[Monomial, float]
 
+
+def share(own: Any, rivals: Any) -> Any:
+    """`own / (own + rivals)` on numbers or arrays, and 0 where both are 0."""
+    total = own + rivals
+    return own / (total + ((total == 0) & (own == 0)))
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sum": lambda value: value,
     "pow": np.power,
+    "share": lambda own, rivals: share(np.asarray(own), rivals),
     "max": lambda *values: reduce(np.maximum, values),
     "min": lambda *values: reduce(np.minimum, values),
     "if": lambda test, yes, no: np.where(test != 0, yes, no),
@@ -187,6 +195,8 @@ class Tape:
                 return Form.number(FUNCTIONS[function](*(argument.constant for argument in arguments)))
         if function == "if" and arguments[0].is_constant:
             return arguments[1 if arguments[0].constant else 2]
+        if function == "share" and not arguments[0].terms:
+            return Form()
         if function == "sum" and len(arguments[0].terms) == 1:
             return arguments[0]
         if function != "sum":

@@ -5,7 +5,7 @@ from collections import defaultdict
 from pyomo_games.game.algebra import Form, Tape, Terms, accumulate
 
 #: The functions that have derivatives wherever they are defined.
-SMOOTH = ("sum", "exp", "log", "pow", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+SMOOTH = ("sum", "exp", "log", "pow", "share", "sin", "cos", "tan", "sinh", "cosh", "tanh")
 
 
 class NotSmoothError(Exception):
@@ -79,6 +79,9 @@ def slopes(tape: Tape, symbol: int) -> list[Form]:
             return [one - itself * itself]
         case "sinh" | "cosh":
             return [tape.apply("cosh" if atom.function == "sinh" else "sinh", inner)]
+        case "share":
+            reciprocal = tape.power(inner + atom.arguments[1], Form.number(-1))
+            return [(one - itself) * reciprocal, itself * reciprocal * -1.0]
         case "pow":
             exponent = atom.arguments[1]
             by_exponent = Form() if exponent.is_constant else itself * tape.apply("log", inner)

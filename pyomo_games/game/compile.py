@@ -1,7 +1,7 @@
 """Compile a Pyomo model, in one pass that leaves it untouched."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -19,17 +19,22 @@ from pyomo_games.game.reader import Reader
 from pyomo_games.modeling.errors import GameError
 
 
-def compile_game(model: Any, clock: Clock | None = None) -> Game:
-    """Read a model with Players into a `Game`, or raise a `GameError` that says what is wrong with it."""
+def compile_game(model: Any, clock: Clock | None = None, unknowns: Sequence[tuple[Any, float, float]] = ()) -> Game:
+    """Read a model with Players into a `Game`, or raise a `GameError` that says what is wrong with it.
+
+    `unknowns` are Params with their ranges, which become the last variables and belong to nobody.
+    """
     clock = clock or Clock()
     inventory = Inventory(model)
     inventory.check_is_game()
     variables = [variable for player in inventory.players for variable in player.variables]
     pairs = pair_prices(inventory.outside.conditions, inventory.outside.variables)
     variables += [pair.level for pair in pairs]
+    ranges = {id(param): (low, high, 0.0) for param, low, high in unknowns}
+    variables += [param for param, _, _ in unknowns]
     definitions = Definitions(inventory, Tape(len(variables)), columns_of(variables))
     reader = definitions.reader
-    box = _read_box(reader, variables)
+    reader.box = box = _read_box(reader, variables, ranges)
 
     players, start = [], 0
     for holdings in inventory.players:
@@ -60,7 +65,7 @@ def compile_problem(model: Any) -> tuple[Problem, list[Any]]:
     reader = Reader(Tape(len(variables)), columns_of(variables), _foreign)
     rows = [_read_row(reader, constraint) for part in parts for constraint in part.constraints]
     objective = Form.total(_maximand(reader, objective) for part in parts for objective in part.objectives)
-    return Problem(_read_box(reader, variables).with_rows(rows), reader.tape, objective), variables
+    return Problem(_read_box(reader, variables, {}).with_rows(rows), reader.tape, objective), variables
 
 
 def _foreign(variable: Any, subject: Any) -> Form:
@@ -110,9 +115,11 @@ def _read_market(reader: Reader, pair: Pair, condition: Any) -> Row:
     return Row(reader.read(pair.excess, condition), *bounds, condition)
 
 
-def _read_box(reader: Reader, variables: list[Any]) -> Region:
+def _read_box(reader: Reader, variables: list[Any], ranges: dict[int, tuple[float, float, float]]) -> Region:
     intervals: dict[int, Any] = {}
-    table = np.array([_read_domain(reader, variable, intervals) for variable in variables]).reshape(-1, 3)
+    table = np.array(
+        [ranges.get(id(variable)) or _read_domain(reader, variable, intervals) for variable in variables]
+    ).reshape(-1, 3)
     lower, upper, integer = table[:, 0].copy(), table[:, 1].copy(), table[:, 2] > 0
     lower[integer] = np.ceil(lower[integer] - 1e-9) + 0.0
     upper[integer] = np.floor(upper[integer] + 1e-9)

@@ -76,6 +76,11 @@ class Game:
         """The number of variables that players choose. The markets' prices follow them."""
         return self.players[-1].stop
 
+    @cached_property
+    def has_shares(self) -> bool:
+        """Whether a market share appears anywhere."""
+        return any(atom.function == "share" for atom in self.tape.atoms)
+
     @property
     def components(self) -> list[Any]:
         """Every active objective and constraint of the model."""
@@ -113,9 +118,10 @@ class Game:
 
     @cached_property
     def owner(self) -> Ints:
-        """The player who chooses each variable. Prices count as one more player's."""
+        """The player who chooses each variable. Prices and unknowns count as one more player's."""
         return np.repeat(
-            np.arange(len(self.players) + 1), [*(player.size for player in self.players), len(self.markets)]
+            np.arange(len(self.players) + 1),
+            [*(player.size for player in self.players), self.box.size - self.decisions],
         )
 
     @cached_property

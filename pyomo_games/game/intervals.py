@@ -69,6 +69,13 @@ def _apply(function: str, arguments: list[Interval], last: Form) -> Interval:
     if function in _INCREASING:
         return tuple(FUNCTIONS[function](*(ends[side] for ends in arguments)) for side in (0, 1))
     match function:
+        case "share":
+            signed = (least < -1e-12 * most) | (arguments[1][0] < -1e-12 * arguments[1][1])
+            low, high = (
+                FUNCTIONS["share"](np.maximum(own, 0), np.maximum(rivals, 0))
+                for own, rivals in ((least, arguments[1][1]), (most, arguments[1][0]))
+            )
+            return np.where(signed, -np.inf, np.fmax(low, 0)), np.where(signed, np.inf, np.fmin(high, 1))
         case "log":
             return np.log(np.maximum(least, 0.0)), np.log(np.maximum(most, 0.0))
         case "abs" | "cosh":

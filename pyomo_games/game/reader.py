@@ -13,7 +13,10 @@ from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numvalue import native_numeric_types
 
 from pyomo_games.game.algebra import FUNCTIONS, LONG, Form, Monomial, Tape, Terms, accumulate
+from pyomo_games.game.intervals import Ranges
+from pyomo_games.game.problem import Region
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.terms import ShareExpression
 
 # Python frames take no C stack, so an expression nested this deep is safe to read by recursion.
 _DEEPEST = 200_000
@@ -32,6 +35,8 @@ class Reader:
         self._stranger = stranger
         self._named: dict[int, Form] = {}
         self._subject: Any = None
+        #: The variables' bounds and integrality, once they are known. Shares are recognised by them.
+        self.box: Region | None = None
 
     def read(self, expression: Any, subject: Any) -> Form:
         """The form of an expression. Errors name `subject`, the component that holds it."""
@@ -131,13 +136,47 @@ class Reader:
 
     def _division(self, node: Any, weight: float, terms: Terms) -> None:
         divisor = self._finite(self._form(node.args[1]))
+        if isinstance(node, ShareExpression):
+            own = self._finite(self._form(node.args[0]))
+            accumulate(terms, self._share(own, divisor - own).terms, weight)
+            return
         if not divisor.terms:
             raise GameError(f"'{self._subject}' divides by {node.args[1]}, which is 0. Change that value.")
         if divisor.is_constant:
             self._add(node.args[0], weight / divisor.constant, terms)
         else:
-            reciprocal = self.tape.power(divisor, Form.number(-1))
-            accumulate(terms, (self._form(node.args[0]) * reciprocal).terms, weight)
+            part = self._finite(self._form(node.args[0]))
+            accumulate(
+                terms, (self._as_share(part, divisor) or part * self.tape.power(divisor, Form.number(-1))).terms, weight
+            )
+
+    def _share(self, own: Form, rivals: Form) -> Form:
+        for attraction in (
+            map(self.tape.expand, (own, rivals)) if self.box is not None and self.box.integer.any() else ()
+        ):
+            assert self.box is not None
+            if (
+                self.tape.degree(attraction) <= 1
+                and Ranges(self.tape, self.box.lower, self.box.upper).of(attraction)[0] < 0
+            ):
+                raise GameError(
+                    f"A share in '{self._subject}' has an attraction that can be negative. Check its data and bounds."
+                )
+        return self.tape.apply("share", own, rivals)
+
+    def _as_share(self, part: Form, total: Form) -> Form | None:
+        """A ratio of integer decisions whose numerator is, up to a factor, some of its denominator's terms."""
+        tape, box = self.tape, self.box
+        if box is None or not box.integer.any() or part.constant or not part.terms or tape.degree(total) > 2:
+            return None
+        part, total = tape.expand(part), tape.expand(total)
+        if not tape.is_plain(part) or not all(m in total.terms and box.integer[list(m)].any() for m in part.terms):
+            return None
+        own, first = Form({monomial: total.terms[monomial] for monomial in part.terms}), next(iter(part.terms))
+        factor = part.terms[first] / own.terms[first]
+        if not all(math.isclose(value, factor * own.terms[m], rel_tol=1e-13) for m, value in part.terms.items()):
+            return None
+        return tape.apply("share", own, total - own) * factor
 
     def _function(self, node: Any, weight: float, terms: Terms) -> None:
         name = node.getname()

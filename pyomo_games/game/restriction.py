@@ -15,11 +15,13 @@ class Restriction:
     """Rewrites the game's forms on `tape`, whose variables are one player's decisions.
 
     The rivals' decisions are read from `point`, which forms in own decisions alone do not need.
+    One past the last player stands for the variables that nobody chooses.
     """
 
     def __init__(self, game: Game, player: int, tape: Tape, point: Point | None = None) -> None:
         self._game, self._player, self._tape, self._point = game, player, tape, point
-        self._start, self._stop = game.players[player].start, game.players[player].stop
+        columns = game.players[player].columns if player < len(game.players) else slice(game.decisions, game.box.size)
+        self._start, self._stop = columns.start, columns.stop
         self._atoms: dict[int, Form] = {}
         self._numbers: dict[int, float] = {}
 

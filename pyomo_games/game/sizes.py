@@ -36,7 +36,7 @@ def natural_sizes(tape: Tape, functions: Sequence[Form]) -> Floats:
             continue
         # A power scales with its base. A logarithm is of size one at any level, and other functions want level one.
         exponent = atom.arguments[1].constant if atom.function == "pow" else 0.0
-        balance(atom.arguments[0], total if atom.function in ("pow", "log") else None)
+        balance(atom.arguments[0], total if atom.function in ("pow", "log", "share") else None)
         entries += [(len(sides), symbol, 1.0), (len(sides), total, -exponent)]
         sides.append(0.0)
         total += 1

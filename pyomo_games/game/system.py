@@ -19,6 +19,7 @@ _SLOPES: dict[str, Callable[..., list[Any]]] = {
     "exp": lambda value, a: [value],
     "log": lambda value, a: [1 / a],
     "pow": lambda value, a, b: [b * a ** (b - 1), value * np.log(a)],
+    "share": lambda value, a, b: [(1 - value) / (a + b), -value / (a + b)],
     "sin": lambda value, a: [np.cos(a)],
     "cos": lambda value, a: [-np.sin(a)],
     "tan": lambda value, a: [1 + value**2],

@@ -1,16 +1,30 @@
-"""Terms of a payoff that are part of the interface but that no method solves."""
+"""Terms of a payoff that Pyomo does not have."""
 
+from numbers import Real
 from typing import Any, NoReturn
+
+from pyomo.core.expr import DivisionExpression
 
 from pyomo_games.modeling.errors import GameError
 
 
-def share(own: Any, rivals: Any) -> NoReturn:
-    """Reserved for market shares. It raises a `GameError`."""
-    raise GameError(
-        "pg.share is not supported by this version.\n"
-        "Write own / (own + rivals + outside) with a positive outside option: it is solved as a nonlinear payoff."
-    )
+class ShareExpression(DivisionExpression):
+    """A part over a total, which is 0 where the total is."""
+
+    __slots__ = ()
+
+    def _apply_operation(self, result: Any) -> Any:
+        return result[0] / result[1] if result[1] else 0.0
+
+
+def share(own: Any, rivals: Any) -> Any:
+    """The market share `own / (own + rivals)`, and 0 where both are 0. Neither attraction may be negative."""
+    for attraction in (own, rivals):
+        if isinstance(attraction, Real) and not float(attraction) >= 0:
+            raise GameError(f"pg.share got the attraction {attraction}. Attractions are numbers or expressions from 0.")
+    if isinstance(own, Real) and (not own or isinstance(rivals, Real)):
+        return own / (own + rivals) if own else 0.0
+    return ShareExpression((own, own + rivals))
 
 
 def shadow_price(constraint: Any) -> NoReturn:

@@ -23,6 +23,7 @@ from pyomo_games.replies.listing import list_strategies
 from pyomo_games.replies.lot_sizing import best_plan
 from pyomo_games.replies.paths import linear_in_binaries, shortest_route
 from pyomo_games.replies.separable import maximize_separable
+from pyomo_games.replies.shares import Shares
 from pyomo_games.replies.univariate import maximize_univariate
 
 # Up to this many strategies, trying each is faster than calling a solver.
@@ -59,7 +60,8 @@ class Replier:
         return Route.recognise(self.region)
 
     @cached_property
-    def _short_list(self) -> Floats | None:
+    def short_list(self) -> Floats | None:
+        """All of the player's strategies, if they are few."""
         return list_strategies(self.region, _SHORT_LIST, self._clock) if self.region.integer.all() else None
 
     @cached_property
@@ -96,12 +98,25 @@ class Replier:
             "as in 0/0 or log(0).\nBound the variables away from that point."
         )
 
-    def maximize(self, problem: Problem) -> Solution:
-        """A best reply, or the engine's reason for having none."""
+    def attempt(self, problem: Problem) -> Solution:
+        """The solution of one of the player's problems, however it ends."""
         self._clock.check()
         problem = linear_in_binaries(problem)
-        shortcut = self._shortcut(problem) if self._engine == "auto" else None
-        solution = shortcut[1] if shortcut else self._optimizer_for(problem.region).maximize(problem, self._clock)
+        if self._engine == "auto" and (shortcut := self._shortcut(problem)) is not None:
+            return shortcut[1]
+        if (shares := Shares.recognise(problem)) is not None:
+            start = problem.region.lower if problem.region.contains(problem.region.lower) else None
+            return shares.maximize(problem, start, self._optimizer_of, self._clock)
+        return self._optimizer_for(problem.region).maximize(problem, self._clock)
+
+    def quick_reply(self, problem: Problem, x: Floats) -> Floats | None:
+        """A good reply from a feasible `x` by local search, where that is much faster than the best; else None."""
+        shares = None if self.short_list is not None else Shares.recognise(problem)
+        return None if shares is None else shares.local_optimum(problem.region, x)
+
+    def maximize(self, problem: Problem) -> Solution:
+        """A best reply, or the engine's reason for having none. Raises if the player has none."""
+        solution = self.attempt(problem)
         if solution.ending is Ending.INFEASIBLE:
             if problem.region is not self.region:
                 self.any_strategy()
@@ -144,6 +159,8 @@ class Replier:
         problem = linear_in_binaries(Problem(self.region, tape, objective))
         if (found := self._shortcut(problem)) is not None:
             return found[0]
+        if Shares.recognise(problem) is not None:
+            return "by tangent cuts on its market shares"
         integer = self.region.integer.any()
         kind = "LP" if problem.is_linear else "NLP" if problem.quadratic is None or self.region.nonlinear else "QP"
         engine = "HiGHS" if problem.is_concave_quadratic and not integer else "SCIP, globally"
@@ -179,12 +196,12 @@ class Replier:
         return _optimum(problem, shortest_route(self._route, -problem.quadratic.linear(self.region.size)))
 
     def _by_trial(self, problem: Problem) -> Solution | None:
-        if self._short_list is None or not len(self._short_list):
-            return None if self._short_list is None else INFEASIBLE
-        values = Point(problem.tape, self._short_list).value(problem.objective - problem.objective.constant)
+        if self.short_list is None or not len(self.short_list):
+            return None if self.short_list is None else INFEASIBLE
+        values = Point(problem.tape, self.short_list).value(problem.objective - problem.objective.constant)
         if np.isnan(values).any() or not math.isfinite(values.max()):
             raise self.undefined()
-        return _optimum(problem, self._short_list[values.argmax()])
+        return _optimum(problem, self.short_list[values.argmax()])
 
     def _infeasible(self) -> GameError:
         names = conflicting_rows(self.region, self._clock)

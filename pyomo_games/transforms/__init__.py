@@ -16,6 +16,7 @@ _DESCRIPTIONS = {
     "mip_nash": "The MIP-Nash model, whose feasible points are the equilibria of listed strategies.",
     "potential": "The exact or weighted potential of a quadratic game, as one (MI)QP.",
     "congestion_flow": "The potential of a congestion game as a min-cost flow.",
+    "inverse": "The master problem of the inverse game, made linear by binary expansion.",
     "kkt": "Each player's optimality conditions, as Complementarity components.",
     "sos1": "Complementarity components as SOS1 sets, with no big-M.",
 }

@@ -2,8 +2,11 @@
 
 from typing import Any
 
+import pyomo.core as pyo
+
 from pyomo_games.game.compile import current_values
 from pyomo_games.game.game import Game
+from pyomo_games.game.writer import pyomo_writer
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.transforms.apply import Changes
 
@@ -21,8 +24,14 @@ def transform(game: Game, block: Any, player: Any = None) -> Changes:
     ]
     seen = {column for form in forms for column in game.tape.variables(form)}
     current_values(game, sorted(column for column in seen if not chosen.start <= column < chosen.stop))
+    replaced = [chosen.objective] if game.has_shares else []
+    if replaced:
+        # Stock solvers do not know the node that pg.share makes.
+        payoff = pyomo_writer(game.tape, game.variables, block=block).write(chosen.utility * chosen.sign)
+        block.payoff = pyo.Objective(expr=payoff, sense=chosen.objective.sense)
     return Changes(
         deactivated=[
+            *replaced,
             *game.outside.objectives,
             *game.outside.conditions,
             *(part for r in rivals for part in (r.objective, *r.constraints)),

@@ -13,7 +13,7 @@ replies, so the last row needs no guessed constant. The model is linear where pa
 and polynomial otherwise.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.listing import every_strategy
 from pyomo_games.transforms.apply import Changes
+from pyomo_games.transforms.samples import read_sample
 
 MOST_STRATEGIES = 5_000
 MOST_PAYOFFS = 2_000_000
@@ -101,7 +102,7 @@ def transform(game: Game, block: Any, sample: Any = None) -> Changes:
             f"games.mip_nash needs players who choose independently, but '{traits.coupler}' couples them.\n"
             "Move it into one player, over that player's variables."
         )
-    given = _read_sample(traits, sample)
+    given = read_sample(traits, sample)
     remedy = "Pass some as sample=, or solve the game with method='sgm'."
     points = [
         given[p] if p in given else every_strategy(traits, p, MOST_STRATEGIES, Clock(), remedy)
@@ -126,33 +127,3 @@ def read_profile(game: Game, block: Any, notes: dict[str, Any]) -> Profile:
     if any(value is None for mix in values for value in mix) or any(abs(sum(mix) - 1) > 1e-3 for mix in values):
         raise GameError("The model holds no solution. Solve it, and load the solution, before read_back.")
     return tables.profile(sharpen(tables, [np.array(mix) for mix in values]))
-
-
-def _read_sample(traits: Traits, sample: Any) -> dict[int, Floats]:
-    game = traits.game
-    shape = "sample= must map each player to a list of strategies, each a dict of values by variable name."
-    if sample is not None and not isinstance(sample, Mapping):
-        raise GameError(shape)
-    given = {}
-    for key, strategies in (sample or {}).items():
-        p = game.player_keys.place(key)
-        player, region = game.players[p], traits.regions[p]
-        if (
-            not isinstance(strategies, Sequence)
-            or not strategies
-            or not all(isinstance(s, Mapping) for s in strategies)
-        ):
-            raise GameError(f"{shape}\nThe entry for '{player.name}' does not.")
-        points = np.zeros((len(strategies), player.size))
-        for number, (x, strategy) in enumerate(zip(points, strategies, strict=True)):
-            for variable, value in strategy.items():
-                local = f"{player.name}.{variable}"
-                known = isinstance(variable, str) and local in game.variable_keys[p].names
-                x[game.variable_keys[p].place(local if known else variable)] = value
-            broken = [game.variables[player.start + column] for column in region.violated_bounds(x)]
-            for culprit in broken or [row.source for row in region.violated_rows(x)]:
-                raise GameError(
-                    f"Strategy {number} of '{player.name}' in sample= violates '{culprit}'. Correct or remove it."
-                )
-        given[p] = points
-    return given

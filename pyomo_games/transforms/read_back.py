@@ -26,9 +26,12 @@ def read_back(transformed: Any) -> Equilibrium:
     if not hasattr(block, "_changes"):
         raise GameError("read_back needs a model that a games.* transformation has made. Pass the transformed model.")
     assert block is not None
+    module = import_module(block._changes.module)
+    if hasattr(module, "prepare_reading"):
+        module.prepare_reading(transformed, block)
     with block._changes.undone(block):
         game = compile_game(transformed)
-    read_profile = getattr(import_module(block._changes.module), "read_profile", _values_in_the_model)
+    read_profile = getattr(module, "read_profile", _values_in_the_model)
     profile = read_profile(game, block, block._changes.notes)
     certificate = Referee(Traits(game), "auto", 1e-6, Clock()).certify(profile)
     if certificate.violations:

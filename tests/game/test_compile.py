@@ -226,7 +226,5 @@ def test_what_is_not_a_concrete_model_is_refused():
 
 
 def test_reserved_terms_are_refused_by_name():
-    with pytest.raises(pg.GameError, match=r"pg\.share"):
-        pg.share(1, 2)
     with pytest.raises(pg.GameError, match=r"pg\.shadow_price"):
         pg.shadow_price("limit")

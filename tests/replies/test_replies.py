@@ -86,7 +86,7 @@ def test_an_undefined_payoff_is_named():
     m, (x, y) = players(2, within=pyo.Binary)
     x.value = y.value = 0
     with pytest.raises(pg.GameError, match=r"'p\[0\].payoff' is undefined"):
-        pg.verify(maximize(m, (x - 1) * x / (x + y) ** 2, y))
+        pg.verify(maximize(m, (x + 1) * x / (x + y) ** 2, y))
 
 
 @pytest.mark.parametrize("seed", range(20))

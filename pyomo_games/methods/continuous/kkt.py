@@ -179,8 +179,11 @@ def _why_not_necessary(run: Run) -> str:
     for symbol in sorted({symbol for form in conditions.functions for symbol in tape.needs(form)}):
         atom = tape.atom(symbol)
         least = ranges.of(atom.arguments[0])[0]
+        least = least + ranges.of(atom.arguments[1])[0] if atom.function == "share" else least
         is_root = atom.function == "pow" and atom.arguments[1].is_constant and atom.arguments[1].constant > 0
-        if atom.function == "tan" or (atom.function in ("log", "pow") and not (least > 0 or (is_root and least == 0))):
+        if atom.function == "tan" or (
+            atom.function in ("log", "pow", "share") and not (least > 0 or (is_root and least == 0))
+        ):
             return "a payoff has no slope at some feasible point, such as 0, where an equilibrium could be missed"
     return ""
 

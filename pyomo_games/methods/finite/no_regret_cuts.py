@@ -21,9 +21,11 @@ from pyomo_games.methods.finite.cuts.general import GeneralMaster
 from pyomo_games.methods.finite.cuts.item_states import ItemMaster
 from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA
 from pyomo_games.methods.finite.exhaustive.listed import pure_cells
+from pyomo_games.methods.finite.reduction.locations import location_lists
+from pyomo_games.methods.finite.reduction.reduce import reduce_game
 from pyomo_games.methods.finite.refusals import unless_finite, unless_pure_replies_suffice
 from pyomo_games.methods.finite.starts import alone
-from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
+from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, TooLargeError, unproved
 from pyomo_games.replies.listing import list_strategies
 
 # A table up to this size is scanned faster than a master problem is solved.
@@ -44,7 +46,7 @@ def no_regret_cuts(run: Run) -> Outcome:
     infeasible gives no such cut, so only the point itself is cut off.
     """
     start = alone(run)
-    if (tables := _small_tables(run)) is not None:
+    if (tables := _small_tables(run) or _location_tables(run)) is not None:
         return _scan(run, tables)
     search = _Search(run)
     try:
@@ -70,6 +72,19 @@ def _small_tables(run: Run) -> Tables | None:
         points.append(listed)
         cells *= len(listed)
     return Tables(run.traits, points)
+
+
+def _location_tables(run: Run) -> Tables | None:
+    """Cuts on shares are not convex, but dominance leaves few sets of sites."""
+    if not run.game.has_shares or run.traits.is_coupled or not run.is_finite:
+        return None
+    lists = location_lists(run.traits, run.clock) or [None]
+    known = [listed for listed in lists if listed is not None]
+    try:
+        fits = len(known) == len(lists) and math.prod(map(len, known)) <= _SMALL_TABLE
+        return Tables(run.traits, known if fits else reduce_game(run))
+    except TooLargeError:
+        return None
 
 
 def _scan(run: Run, tables: Tables) -> Outcome:

@@ -12,9 +12,11 @@ from pyomo_games.game.algebra import Floats
 from pyomo_games.game.tables import MOST_PAYOFFS, Tables
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
 from pyomo_games.methods.finite.reduction.corners import corner_optima
+from pyomo_games.methods.finite.reduction.envelope import MOST_RIVAL_STRATEGIES, replies_to_all_mixtures
 from pyomo_games.methods.finite.reduction.filtering import best_somewhere
 from pyomo_games.methods.finite.reduction.fixing import fix_decisions
 from pyomo_games.methods.finite.reduction.knapsack_corners import knapsack_corner_optima
+from pyomo_games.methods.finite.reduction.locations import location_lists
 from pyomo_games.methods.run import Run, TooLargeError
 from pyomo_games.replies.listing import list_strategies
 
@@ -28,7 +30,7 @@ def reduce_game(run: Run) -> list[Floats]:
         return list(run.shared["reduced"])
     for replier in run.referee.repliers:
         replier.any_strategy()
-    points = _Lister(run).lists()
+    points = _location_lists(run) or _Lister(run).lists()
     stale = set(range(len(points)))
     while stale:
         player = min(stale, key=lambda p: len(points[p]))
@@ -38,6 +40,19 @@ def reduce_game(run: Run) -> list[Floats]:
         stale = stale - {player} if keep.all() else set(range(len(points))) - {player}
     run.shared["reduced"] = points
     return list(points)
+
+
+def _location_lists(run: Run) -> list[Floats] | None:
+    run.note("listing the sets of sites that are worth opening")
+    lists = location_lists(run.traits, run.clock) if run.game.has_shares else None
+    if lists is None:
+        return None
+    for p in (0, 1) if len(lists) == 2 else ():
+        theirs = lists[1 - p]
+        if lists[p] is None and theirs is not None and len(theirs) <= MOST_RIVAL_STRATEGIES:
+            lists[p] = replies_to_all_mixtures(run, p, theirs)
+    known = [listed for listed in lists if listed is not None]
+    return known if len(known) == len(lists) else None
 
 
 def _best_somewhere(run: Run, points: list[Floats], player: int) -> np.ndarray:

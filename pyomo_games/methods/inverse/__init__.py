@@ -1,0 +1,1 @@
+"""The inverse game: which parameters explain what was observed."""
