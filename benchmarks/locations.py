@@ -100,7 +100,7 @@ def flows(folder):
 
 
 def region(random, size=30):
-    """Areas and sites on a square. The stores are an equilibrium, with one of each chain then moved at random."""
+    """Areas and sites on a square. After three rounds of best replies, one store of each chain moves at random."""
     distances = np.linalg.norm(random.random((size, 1, 2)) - random.random((size, 2)), axis=2)
     data = (
         random.uniform(50, 150, size),
@@ -109,8 +109,11 @@ def region(random, size=30):
         random.uniform(120, 200, (2, size)),
     )
     m, seconds = timed(pg.models.retail_location, *data, [0.7, 0.4], 0.6, reachable=distances <= 0.4)
-    if pg.solve(m, method="best_response").equilibrium is None:
-        return region(random, size)
+    for player in m.player.values():
+        player.opens.set_values(dict.fromkeys(player.opens, 0))
+    for player in list(m.player.values()) * 3:
+        for name, value in (pg.verify(m).better_replies[player] or {}).items():
+            m.find_component(name).value = round(value)
     for player in m.player.values():
         for value in (1, 0):
             player.opens[random.choice([site for site, x in player.opens.items() if x.value == value])].value = (

@@ -68,9 +68,9 @@ def read_table(path: str | os.PathLike[str], keys: list[str], needed: list[str])
             continue
         for line in (line for line, text in column.items() if not text):
             raise GameError(f"{path}, line {line}: {name} is empty. Fill it in, or remove the row.")
-        columns[name] = list(column.values())
-    if all(re.fullmatch(r"-?[0-9]{1,18}(\.0+)?", text) for name in keys for text in columns[name]):
-        columns |= {name: [int(text.partition(".")[0]) for text in columns[name]] for name in keys}
+        columns[name] = [re.sub(r"^(-?[0-9]+)\.0+$", r"\1", text) for text in column.values()]
+    if all(re.fullmatch(r"-?[0-9]{1,18}", text) for name in keys for text in columns[name]):
+        columns |= {name: [int(text) for text in columns[name]] for name in keys}
     return pd.DataFrame(columns, index=list(rows))
 
 

@@ -86,3 +86,8 @@ def test_damaged_files_give_data_or_a_game_error(tmp_path, reader, name, text):
         except pg.GameError as error:
             assert name in str(error)
     assert 0 < read < 300
+
+
+def test_a_whole_number_saved_with_a_point_is_the_same_label_beside_names(tmp_path):
+    (tmp_path / "trips.csv").write_text("origin,destination,trips\n1.0,Bonn,3\nBonn,1,4\n")
+    assert pg.read_trips(tmp_path / "trips.csv").values.tolist() == [["1", "Bonn", 3], ["Bonn", "1", 4]]

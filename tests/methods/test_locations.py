@@ -56,8 +56,8 @@ def test_shares_of_continuous_efforts():
 @pytest.mark.parametrize("engine", ["auto", "highs", "scip"])
 @pytest.mark.parametrize("seed", range(9))
 def test_replies_to_pure_and_mixed_rivals_match_brute_force(seed, engine):
-    m = random_share_game(seed, 5, by_hand=seed % 2)
-    table = Table(m.p.values())
+    twin, m = random_share_game(seed, 5), random_share_game(seed, 5, by_hand=seed % 2)
+    table = Table(twin.p.values())  # Pyomo cannot evaluate the ratio written by hand at 0/0.
     table.check(pg.solve(m, method="sgm", engine=engine).equilibrium)
 
 

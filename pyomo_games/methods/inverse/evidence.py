@@ -9,6 +9,9 @@ from pyomo_games.game.observations import Gain, Observation
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.replier import Replier
 
+# So many points at a time stay in the processor's cache.
+_CHUNK = 400
+
 
 class Cut:
     """A deviation's gain on arrays. Shares of attractions that are linear in the unknowns become two matrices."""
@@ -28,6 +31,8 @@ class Cut:
         """The gain at each row of values, which ends with a one."""
         if self._sides is None:
             return Point(self.gain.tape, points[:, :-1]).value(self.gain.form)
+        if len(points) > _CHUNK:
+            return np.concatenate([self.at(points[k : k + _CHUNK]) for k in range(0, len(points), _CHUNK)])
         # Rounding must not leave an attraction where there is none.
         own, rivals = (
             np.where(np.abs(side := points @ matrix) > 1e-14 * np.abs(matrix).sum(axis=0), side, 0.0)

@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_games.game.algebra import Floats, Ints
 from pyomo_games.game.clock import Clock
 from pyomo_games.game.observations import Unknown
-from pyomo_games.methods.inverse.evidence import Witness
+from pyomo_games.methods.inverse.evidence import Cut, Witness
 
 _COARSE = 1_500
 _BLOCK = 30_000
@@ -105,15 +105,16 @@ class GridSearch:
         values = np.column_stack([self.values(points), np.ones(len(points))])
         gains, applied = np.zeros((len(self._witnesses), len(points))), [0] * len(self._witnesses)
         while len(points):
-            for number, witness in enumerate(self._witnesses):
-                for cut in witness.cuts[applied[number] :]:
-                    self._clock.check()
-                    gains[number] = np.fmax(gains[number], cut.at(values))
-                    keep = self._bounds(gains) <= self.loss + self._tie
+            for number, cut in self._strongest_first(applied, values.mean(axis=0, keepdims=True)):
+                self._clock.check()
+                gains[number] = np.fmax(gains[number], cut.at(values))
+                if not (keep := self._bounds(gains) <= self.loss + self._tie).all():
                     points, values, gains = points[keep], values[keep], gains[:, keep]
-                applied[number] = len(witness.cuts)
+                if not len(points):
+                    return
+            applied = [len(witness.cuts) for witness in self._witnesses]
             bounds = self._bounds(gains)
-            if not len(points) or (not wants_all and self.best and bounds.min() >= self.loss - self._tie):
+            if not wants_all and self.best and bounds.min() >= self.loss - self._tie:
                 self.open.append(points[bounds <= self.loss + self._tie])
                 return
             # Of the lowest points the most central is judged, whose cuts reach furthest.
@@ -122,6 +123,15 @@ class GridSearch:
             done = self._judge(points[pick], values[pick, :-1])
             keep = (bounds <= self.loss + self._tie) & ~(done & (np.arange(len(points)) == pick))
             points, values, gains = points[keep], values[keep], gains[:, keep]
+
+    def _strongest_first(self, applied: list[int], centre: Floats) -> list[tuple[int, Cut]]:
+        """The new cuts with their witnesses' places: each one's highest at the centre, then its next, and so on."""
+        ranked = [
+            (rank, number, cut)
+            for number, witness in enumerate(self._witnesses)
+            for rank, cut in enumerate(sorted(witness.cuts[applied[number] :], key=lambda cut: -cut.at(centre)[0]))
+        ]
+        return [(number, cut) for _, number, cut in sorted(ranked, key=lambda entry: entry[:2])]
 
     def _bounds(self, gains: Floats) -> Floats:
         return (gains > self._tie).sum(axis=0).astype(float) if self._hamming else gains.sum(axis=0)
