@@ -33,7 +33,9 @@ def read_network(path: _Path, nodes: _Path | None = None) -> Any:
         numbers = {name: parse_number(cell, place, name) for name, cell in zip(_LINK, cells[2:], strict=False)}
         graph.add_edge(_node(cells[0], place), _node(cells[1], place), **numbers)
     stated = _node(*metadata["NUMBER OF LINKS"]) if "NUMBER OF LINKS" in metadata else len(graph.edges)
-    if not graph.edges or stated != len(graph.edges):
+    if not graph.edges:
+        raise GameError(f"{path} holds no links. Check that it is a TNTP network file.")
+    if stated != len(graph.edges):
         raise GameError(
             f"{path} holds {len(graph.edges)} links, where its header says {stated}. "
             "Check that it is a whole TNTP network file."
