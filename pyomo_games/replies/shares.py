@@ -91,19 +91,19 @@ class Shares:
         ]
         rows = [
             *region.rows,
-            *self._single_sites(unit),
-            *(row for level in levels for row in self._tangents(level, unit)),
+            *self._single_sites(),
+            *(row for level in levels for row in self._tangents(level)),
         ]
         tape, tried = Tape(size + 2 * count), set[bytes]()
         lower, integer = np.pad(region.lower, (0, 2 * count)), np.pad(region.integer, (0, 2 * count))
-        upper = np.concatenate(
-            [region.upper, self._total(self.rivals > 0) / unit, self._total(self.rivals == 0) / unit]
-        )
-        objective, x = Form.dot(np.concatenate([self.linear / unit, np.ones(2 * count)])), best
+        # Each market has two variables: the parts won of its contested worth, and of its uncontested worth.
+        worths = np.concatenate([self._total(self.rivals > 0), self._total(self.rivals == 0)])
+        upper = np.concatenate([region.upper, worths > 0]).astype(float)
+        objective, x = Form.dot(np.concatenate([self.linear, worths]) / unit), best
         while True:
             if x is not None:
                 tried.add(x.tobytes())
-                rows += self._tangents(self.attractions @ x, unit)
+                rows += self._tangents(self.attractions @ x)
             master = Region(tape, lower, upper, integer, tuple(rows))
             relaxed = solver(master).maximize(Problem(master, tape, objective), clock)
             if relaxed.x is None:
@@ -121,13 +121,15 @@ class Shares:
     def _total(self, factors: np.ndarray) -> Floats:
         return np.bincount(self.markets, self.weights * factors, len(self.attractions)).astype(float)
 
-    def _rows(self, first: int, offsets: Floats, slopes: Floats, wanted: np.ndarray) -> list[Row]:
+    def _rows(self, first: int, offsets: Floats, slopes: Floats, worths: Floats) -> list[Row]:
+        """`worth * part <= offset + slopes @ x`, for each market that has a worth."""
         return [
-            Row(Form({(first + market,): 1.0, **Form.dot(-slopes[market]).terms}), -math.inf, float(offsets[market]))
-            for market in np.flatnonzero(wanted).tolist()
+            Row(Form({(first + k,): 1.0, **Form.dot(-slopes[k] / worth).terms}), -math.inf, float(offsets[k] / worth))
+            for k, worth in enumerate(worths.tolist())
+            if worth > 0
         ]
 
-    def _single_sites(self, unit: float) -> list[Row]:
+    def _single_sites(self) -> list[Row]:
         """A market earns no more than its sites would each alone."""
         size, count = len(self.linear), len(self.attractions)
         alone = np.zeros_like(self.attractions)
@@ -136,16 +138,16 @@ class Shares:
             self.markets,
             (self.weights * (self.rivals > 0))[:, None] * share(self.attractions[self.markets], self.rivals[:, None]),
         )
-        empty = self._total(self.rivals == 0)
-        contested = self._rows(size, np.zeros(count), alone / unit, np.asarray(alone.any(axis=1)))
-        return contested + self._rows(
-            size + count, np.zeros(count), (self.attractions > 0) * empty[:, None] / unit, empty > 0
-        )
+        covered = (self.attractions > 0) * (empty := self._total(self.rivals == 0))[:, None]
+        return [
+            *self._rows(size, np.zeros(count), alone, self._total(self.rivals > 0)),
+            *self._rows(size + count, np.zeros(count), covered, empty),
+        ]
 
-    def _tangents(self, levels: Floats, unit: float) -> list[Row]:
+    def _tangents(self, levels: Floats) -> list[Row]:
         own, contested = levels[self.markets], self.rivals > 0
         slopes = self._total(self.rivals / np.where(contested, own + self.rivals, 1.0) ** 2)
         offsets, most = self._total(contested * share(own, self.rivals)) - slopes * levels, self._total(contested)
         # With whole numbers, no coefficient need lift the tangent above the whole market.
         capped = np.minimum(slopes[:, None] * self.attractions, (most - offsets)[:, None])
-        return self._rows(len(self.linear), offsets / unit, capped / unit, (levels > 0) & (most > 0))
+        return self._rows(len(self.linear), offsets, capped, most * (levels > 0))

@@ -6,10 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Monomial
-from pyomo_games.game.exact import rounded_wholes, wholes
+from pyomo_games.game.algebra import Floats, Form, Monomial
+from pyomo_games.game.exact import Wholes, rounded_wholes, wholes
 from pyomo_games.game.tables import Tables
 from pyomo_games.game.traits import Traits
+
+# About 2**40 steps, among which lie all fractions with a denominator up to 16.
+_STEPS = 720_720 * 2**20
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,9 @@ def pairwise_payoffs(traits: Traits, points: Sequence[Floats], player: int, exac
     atoms = any(feature[-1] >= traits.game.tape.size for feature in separation.features)
     fractional = exact and any(np.any(rows % 1) for rows in points)
     if atoms or fractional or any(mask >> player & 1 for mask in separation.joint):
-        return _from_tables(Tables(traits, points), player, rivals, exact)
+        game = traits.game
+        form = game.tape.expand(game.players[player].utility) if exact and game.has_shares else None
+        return _from_tables(Tables(traits, points), player, rivals, exact, form)
 
     def values(p: int, features: Any) -> Any:
         if not exact:
@@ -61,7 +66,7 @@ def pairwise_payoffs(traits: Traits, points: Sequence[Floats], player: int, exac
     return Payoffs(rows, hulls, True, features)
 
 
-def _from_tables(tables: Tables, player: int, rivals: list[int], exact: bool) -> Payoffs:
+def _from_tables(tables: Tables, player: int, rivals: list[int], exact: bool, form: Form | None) -> Payoffs:
     parts = tables.own_parts(player)
     rows = {q: parts.get((q,), np.zeros((tables.sizes[player], tables.sizes[q]))) for q in rivals}
     if () in parts:
@@ -69,5 +74,32 @@ def _from_tables(tables: Tables, player: int, rivals: list[int], exact: bool) ->
     if not exact:
         return Payoffs(rows, dict.fromkeys(rivals))
     whole, is_exact = rounded_wholes(np.hstack(list(rows.values())))
+    if not is_exact and len(rivals) == 1 and form is not None:
+        summed = _rounded_by_term(tables, player, form)
+        whole = summed if _keeps_ties(whole, summed) else whole
     blocks = np.split(whole, np.cumsum([tables.sizes[q] for q in rivals])[:-1], axis=1)
     return Payoffs(dict(zip(rivals, blocks, strict=True)), dict.fromkeys(rivals), is_exact)
+
+
+def _rounded_by_term(tables: Tables, player: int, form: Form) -> Wholes:
+    """A table of two players as an exact sum of rounded terms.
+
+    A site that adds the same beside two sets of others makes two differences of payoffs equal. Rounding whole
+    payoffs would part them, and so change the extreme equilibria.
+    """
+    terms, weights = [], []
+    for monomial, weight in form.terms.items():
+        table = np.broadcast_to(tables.of_form(Form({monomial: 1.0})), tables.sizes)
+        size = 2.0 ** np.ceil(np.log2(max(float(np.abs(table).max()), 1e-300)))
+        distinct, places = np.unique(table / size, return_inverse=True)
+        starts = np.diff(distinct, prepend=-np.inf) > 1e-14
+        steps = np.round(distinct[starts] * _STEPS).astype(np.int64)[np.cumsum(starts) - 1]
+        terms.append(steps[places].reshape(table.shape))
+        weights.append(weight * size if table.any() else 0.0)
+    total = sum(term.astype(object) * weight for term, weight in zip(terms, wholes(np.array(weights)), strict=True))
+    return np.moveaxis(np.asarray(total), player, 0)
+
+
+def _keeps_ties(whole: Wholes, summed: Wholes) -> bool:
+    """Whether payoffs that are equal in a column of the first table are equal in the second."""
+    return all(len(set(zip(a, b, strict=True))) == len(set(a)) for a, b in zip(whole.T, summed.T, strict=True))

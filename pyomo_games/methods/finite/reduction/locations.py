@@ -94,10 +94,10 @@ class Locator:
                     wanting[fits] |= self._margins(attraction[fits], site, least, most, highest=False) > self.tie
                     later = part[fits[~part[fits, site:].any(axis=1)]]
                     grown.append(later + (np.arange(size) == site))
+                    if (count := count + len(later)) > _MOST_SETS:
+                        return None
                 found.append(part[~wanting])
             level = np.vstack([level[:0], *grown])
-            if (count := count + len(level)) > _MOST_SETS:
-                return None
             level = np.vstack(
                 [
                     self._without_losers(part, least, most)
