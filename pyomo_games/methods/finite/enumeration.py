@@ -1,11 +1,10 @@
 """`enumeration`: all equilibria of a finite game, with proof."""
 
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.exhaustive.listed import collect_listed
 from pyomo_games.methods.finite.reduction.reduce import reduce_game
-from pyomo_games.methods.finite.refusals import unless_finite, unless_independent
+from pyomo_games.methods.finite.refusals import unless_listable
 from pyomo_games.methods.finite.sgm import sampled_generation
-from pyomo_games.methods.run import Method, Options, Outcome, Run
+from pyomo_games.methods.run import Method, Outcome, Run
 
 
 def enumeration(run: Run) -> Outcome:
@@ -21,14 +20,10 @@ def enumeration(run: Run) -> Outcome:
     return collect_listed(run, reduce_game(run))
 
 
-def _refusal(traits: Traits, options: Options) -> str | None:
-    return unless_finite(traits) or unless_independent(traits)
-
-
 METHOD = Method(
     "enumeration",
     enumeration,
-    _refusal,
+    unless_listable,
     "a sound reduction and an exact search prove the list of equilibria complete",
     is_automatic=lambda options: options.find != "one" and not options.pure,
 )

@@ -16,16 +16,15 @@ from pyomo_games.game.algebra import Floats, Form
 from pyomo_games.game.intervals import Ranges
 from pyomo_games.game.problem import Problem, Row
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.cuts.general import GeneralMaster
 from pyomo_games.methods.finite.cuts.lifting import Lifting
 from pyomo_games.methods.finite.exhaustive.answer import Answer
 from pyomo_games.methods.finite.exhaustive.listed import listed_equilibria
 from pyomo_games.methods.finite.reduction.reduce import reduce_game
-from pyomo_games.methods.finite.refusals import unless_finite, unless_independent
+from pyomo_games.methods.finite.refusals import unless_listable
 from pyomo_games.methods.finite.sample import Sample
 from pyomo_games.methods.finite.starts import starting_profiles
-from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, TooLargeError, unproved
+from pyomo_games.methods.run import PROVED, Method, Outcome, Run, TooLargeError, unproved
 
 _MAY_MISS = "eSGM can miss mixed equilibria, so the answer is not proved; method='enumeration' gives a proof"
 # With three or more players, reduced lists up to this length are sampled whole from the start.
@@ -154,14 +153,10 @@ def _solved(run: Run, problem: Problem) -> Solution:
     return solution
 
 
-def _refusal(traits: Traits, options: Options) -> str | None:
-    return unless_finite(traits) or unless_independent(traits)
-
-
 METHOD = Method(
     "esgm",
     exhaustive_generation,
-    _refusal,
+    unless_listable,
     "a growing sample finds many equilibria where a proof is out of reach",
     is_automatic=lambda options: options.find != "one" and not options.pure,
 )

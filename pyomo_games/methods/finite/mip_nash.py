@@ -7,12 +7,11 @@ import numpy as np
 from pyomo_games.engines.base import Ending
 from pyomo_games.game.separation import expected_value
 from pyomo_games.game.tables import Tables
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.exhaustive.listed import collect_listed
 from pyomo_games.methods.finite.master import NashMaster
 from pyomo_games.methods.finite.reduction.reduce import reduce_game
-from pyomo_games.methods.finite.refusals import unless_finite, unless_independent
-from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, TooLargeError, unproved
+from pyomo_games.methods.finite.refusals import unless_listable
+from pyomo_games.methods.run import PROVED, Method, Outcome, Run, TooLargeError, unproved
 from pyomo_games.transforms.mip_nash import expected_criterion
 
 _MOST_STRATEGIES = 400
@@ -90,14 +89,10 @@ def _all(run: Run, master: NashMaster, tables: Tables) -> Outcome:
     return replace(outcome, is_final=True)
 
 
-def _refusal(traits: Traits, options: Options) -> str | None:
-    return unless_finite(traits) or unless_independent(traits)
-
-
 METHOD = Method(
     "mip_nash",
     mip_nash,
-    _refusal,
+    unless_listable,
     "one global model narrows the strategies further, or optimises over a continuum",
     is_automatic=lambda options: options.find != "one" and not options.pure,
 )

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pyomo_games.game.traits import Traits
+from pyomo_games.methods.run import Options
 from pyomo_games.replies.listing import endless_variables
 
 
@@ -36,3 +37,8 @@ def unless_finite(traits: Traits) -> str | None:
                 f"it needs finitely many strategies, but '{traits.game.variables[member.start + column].name}' {fault}"
             )
     return None
+
+
+def unless_listable(traits: Traits, options: Options) -> str | None:
+    """The refusal of each method that works on independent lists of strategies."""
+    return unless_finite(traits) or unless_independent(traits)
