@@ -8,6 +8,7 @@ from pyomo_games.game.algebra import Floats
 #: Receives each equilibrium as it is found, as a list of probabilities for each player.
 Sink = Callable[[list[Floats]], None]
 MOST_EQUILIBRIA = 50_000
+LOST_TIES = "rounding the payoffs has parted strategies that tie, so there may be other equilibria"
 
 
 @dataclass(frozen=True)

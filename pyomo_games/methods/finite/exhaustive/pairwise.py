@@ -14,7 +14,7 @@ import numpy as np
 from pyomo_games.game.algebra import Flags, Floats
 from pyomo_games.game.exact import Wholes, in_lowest_terms, rounded_wholes, wholes
 from pyomo_games.game.tables import Tables
-from pyomo_games.methods.finite.exhaustive.answer import Answer, Sink
+from pyomo_games.methods.finite.exhaustive.answer import LOST_TIES, Answer, Sink
 from pyomo_games.methods.finite.exhaustive.cone import Cone, TooManyRaysError
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
 from pyomo_games.methods.run import Run
@@ -32,7 +32,7 @@ def pairwise_equilibria(run: Run, points: list[Floats], sink: Sink) -> Answer:
     starts, total = np.cumsum([0, *sizes]), sum(sizes)
     cells = np.array(list(np.ndindex(*sizes))).reshape(-1, len(sizes))
     plays = np.hstack([np.eye(size, dtype=int)[cells[:, p]] for p, size in enumerate(sizes)])
-    earnings, is_exact = zip(*(_earnings(run, points, p, cells) for p in range(len(sizes))), strict=True)
+    earnings, is_exact, lost_ties = zip(*(_earnings(run, points, p, cells) for p in range(len(sizes))), strict=True)
     cone = Cone(np.hstack([plays.astype(object), *earnings]), plays == 0, total - len(sizes) + 1, _MOST_RAYS, run.clock)
     order = starts[:-1].tolist()
     for first, last in pairwise(starts):
@@ -55,17 +55,17 @@ def pairwise_equilibria(run: Run, points: list[Floats], sink: Sink) -> Answer:
         sink([(part / part.sum()).astype(float) for part in np.split(ray[:total], starts[1:-1])])
     if len(rays) > _MOST_GROUPED:
         return Answer("the equilibria are too many to group into continua")
-    return Answer("", _continua(rays[:, :total] != 0, rays[:, total:] != 0), all(is_exact))
+    return Answer(LOST_TIES * any(lost_ties), _continua(rays[:, :total] != 0, rays[:, total:] != 0), all(is_exact))
 
 
-def _earnings(run: Run, points: list[Floats], player: int, cells: np.ndarray) -> tuple[Wholes, bool]:
-    """What each of a player's strategies earns at each cell."""
+def _earnings(run: Run, points: list[Floats], player: int, cells: np.ndarray) -> tuple[Wholes, bool, bool]:
+    """What each of a player's strategies earns at each cell, whether that is exact, and whether ties were lost."""
     if len(points) == 1:
         table, is_exact = rounded_wholes(Tables(run.traits, points).dense(0))
-        return np.tile(table, (len(cells), 1)), is_exact
+        return np.tile(table, (len(cells), 1)), is_exact, False
     payoffs = pairwise_payoffs(run.traits, points, player, exact=True)
     tables = {q: rows if payoffs.hulls[q] is None else rows @ payoffs.hulls[q].T for q, rows in payoffs.rows.items()}
-    return np.sum([table.T[cells[:, q]] for q, table in tables.items()], axis=0), payoffs.is_exact
+    return np.sum([table.T[cells[:, q]] for q, table in tables.items()], axis=0), payoffs.is_exact, payoffs.lost_ties
 
 
 def _is_complementary(order: list[int], total: int, tight: Flags) -> Flags:

@@ -14,9 +14,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pyomo_games.game.algebra import Floats, Ints
-from pyomo_games.game.exact import Wholes, in_lowest_terms, rank, to_floats, wholes
+from pyomo_games.game.exact import Wholes, in_lowest_terms, to_floats, wholes
 from pyomo_games.game.game import members
-from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA, Answer, Sink
+from pyomo_games.methods.finite.exhaustive.answer import LOST_TIES, MOST_EQUILIBRIA, Answer, Sink
 from pyomo_games.methods.finite.exhaustive.cells import Side, Vertices, matches
 from pyomo_games.methods.finite.exhaustive.cone import TooManyRaysError
 from pyomo_games.methods.finite.exhaustive.contraction import Box, Contraction
@@ -73,10 +73,7 @@ class _Search:
         payoffs = [pairwise_payoffs(run.traits, points, p, exact=True) for p in (0, 1)]
         self._is_exact = all(part.is_exact for part in payoffs)
         self._rows = [payoffs[p].rows[1 - p] for p in (0, 1)]
-        self._lost_ties = not self._is_exact and any(
-            rank(rows - rows[0]) > np.linalg.matrix_rank(floats - floats[0])
-            for rows, floats in zip(self._rows, rough, strict=True)
-        )
+        self._lost_ties = any(part.lost_ties for part in payoffs)
         hulls = [payoffs[p].hulls[1 - p] for p in (0, 1)]
         #: `beliefs[p][t]` is what player `p` believes when its rival plays `t`.
         self._beliefs = [
@@ -140,9 +137,7 @@ class _Search:
                 pending += [(list(views), half) for half in box.halves(loosest)]
             else:
                 pending += [(child, box) for child in self._branches(views, p, rows[p], *choices[p][1:])]
-        if self._lost_ties and not gap:
-            gap = "rounding the payoffs has parted strategies that tie, so there may be other equilibria"
-        return Answer(gap, self._continua(), self._is_exact)
+        return Answer(gap or LOST_TIES * self._lost_ties, self._continua(), self._is_exact)
 
     def _is_worth_contracting(self, views: list[_View]) -> bool:
         return (

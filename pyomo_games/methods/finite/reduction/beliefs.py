@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_games.game.algebra import Floats, Form, Monomial
-from pyomo_games.game.exact import Wholes, rounded_wholes, wholes
+from pyomo_games.game.exact import Wholes, rank, rounded_wholes, wholes
 from pyomo_games.game.tables import Tables
 from pyomo_games.game.traits import Traits
 
@@ -28,6 +28,8 @@ class Payoffs:
     is_exact: bool = True
     #: For each hull's coordinates after the first, the monomial in the game's variables that it holds.
     features: dict[int, list[Monomial]] = field(default_factory=dict)
+    #: Whether rounding has raised a table's rank, so that its equilibria are those of another game.
+    lost_ties: bool = False
 
 
 def pairwise_payoffs(traits: Traits, points: Sequence[Floats], player: int, exact: bool = False) -> Payoffs:
@@ -78,7 +80,11 @@ def _from_tables(tables: Tables, player: int, rivals: list[int], exact: bool, fo
         summed = _rounded_by_term(tables, player, form)
         whole = summed if _keeps_ties(whole, summed) else whole
     blocks = np.split(whole, np.cumsum([tables.sizes[q] for q in rivals])[:-1], axis=1)
-    return Payoffs(dict(zip(rivals, blocks, strict=True)), dict.fromkeys(rivals), is_exact)
+    lost_ties = not is_exact and any(
+        rank(block - block[0]) > np.linalg.matrix_rank(floats - floats[0])
+        for block, floats in zip(blocks, rows.values(), strict=True)
+    )
+    return Payoffs(dict(zip(rivals, blocks, strict=True)), dict.fromkeys(rivals), is_exact, lost_ties=lost_ties)
 
 
 def _rounded_by_term(tables: Tables, player: int, form: Form) -> Wholes:
