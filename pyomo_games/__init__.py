@@ -19,17 +19,17 @@ if TYPE_CHECKING:
     from pyomo_games.formats.roads import read_network, read_trips
     from pyomo_games.formats.saved_results import read_results
     from pyomo_games.formats.tables import read_sites
-    from pyomo_games.game.equilibrium import Equilibrium
-    from pyomo_games.game.results import Results, Status
     from pyomo_games.modeling.compete import compete
     from pyomo_games.modeling.terms import shadow_price, share
+    from pyomo_games.results.equilibrium import Equilibrium
+    from pyomo_games.results.results import Results, Status
     from pyomo_games.solvers.describe import describe
     from pyomo_games.solvers.efficiency import efficiency
     from pyomo_games.solvers.estimate import estimate
+    from pyomo_games.solvers.read_back import read_back
     from pyomo_games.solvers.solve import solve
     from pyomo_games.solvers.verify import verify
     from pyomo_games.study.sweep import sweep
-    from pyomo_games.transforms.read_back import read_back
 
 __version__ = "0.1.0"
 __all__ = [
@@ -60,9 +60,9 @@ __all__ = [
 
 # Every `pyomo` command imports this package, so whatever needs numpy is loaded on first use.
 _HOMES = {
-    "Equilibrium": "game.equilibrium",
-    "Results": "game.results",
-    "Status": "game.results",
+    "Equilibrium": "results.equilibrium",
+    "Results": "results.results",
+    "Status": "results.results",
     "compete": "modeling.compete",
     "describe": "solvers.describe",
     "efficiency": "solvers.efficiency",
@@ -72,7 +72,7 @@ _HOMES = {
     "read_network": "formats.roads",
     "read_sites": "formats.tables",
     "read_trips": "formats.roads",
-    "read_back": "transforms.read_back",
+    "read_back": "solvers.read_back",
     "shadow_price": "modeling.terms",
     "share": "modeling.terms",
     "solve": "solvers.solve",

@@ -1,1 +1,3 @@
-"""Selection among equilibria, and measures of their efficiency."""
+"""Selection among certified equilibria, and measures of their efficiency.
+Nothing here finds an equilibrium.
+"""

@@ -4,17 +4,17 @@ from collections.abc import Callable
 from statistics import fmean
 from typing import Any
 
+from pyomo_games.algebra.clock import OutOfTimeError
+from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.base import Ending, Solution
-from pyomo_games.game.clock import OutOfTimeError
-from pyomo_games.game.matching import matching_profile
-from pyomo_games.game.problem import Problem
 from pyomo_games.game.profile import Profile, Strategy
-from pyomo_games.game.report import Report, Reported, number
-from pyomo_games.game.results import Results
 from pyomo_games.game.separation import expected_value
 from pyomo_games.methods.finite.starts import optimistic_problem, reply_when_alone
 from pyomo_games.methods.run import Run
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.results.matching import matching_profile
+from pyomo_games.results.report import Report, Reported, number
+from pyomo_games.results.results import Results
 
 # Each price with the questions whose proved answer settles it.
 _PRICES: dict[str, tuple[Callable[[list[float]], float], tuple[str, ...]]] = {

@@ -11,12 +11,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.tables import Tables
-from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.traits.tables import Tables
+from pyomo_games.traits.traits import Traits
 
 _BATCHES = 40
 _DRAWS = 5_000

@@ -4,11 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pyomo_games.algebra.clock import GRACE, Clock, OutOfTimeError
 from pyomo_games.analysis.harsanyi import likelihoods
-from pyomo_games.game.clock import GRACE, Clock, OutOfTimeError
-from pyomo_games.game.equilibrium import Equilibrium
 from pyomo_games.methods.run import Run
 from pyomo_games.modeling.errors import listing
+from pyomo_games.results.equilibrium import Equilibrium
 
 
 @dataclass

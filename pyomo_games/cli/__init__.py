@@ -1,1 +1,3 @@
-"""The `pyomo-games` command, and the hook into `pyomo solve`."""
+"""The `pyomo-games` command, and the hook into `pyomo solve`.
+It only parses flags, loads a model and prints.
+"""

@@ -1,1 +1,3 @@
-"""Global optimisation by HiGHS, SCIP or any other Pyomo solver."""
+"""Global optimisation of one Problem, and the checks on what a solver says.
+This is the only code that imports a solver, and it knows nothing of games.
+"""

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Protocol
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.problem import Problem
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.problem import Problem
 
 
 class Ending(Enum):

@@ -10,11 +10,11 @@ import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
 
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.problem import Problem, Region
+from pyomo_games.algebra.writer import UnwritableError, pyomo_writer
 from pyomo_games.engines.base import INFEASIBLE, SOUND_SCIP, UNBOUNDED, Ending, Solution, UnsupportedError
-from pyomo_games.game.algebra import Floats, Form
-from pyomo_games.game.clock import Clock, OutOfTimeError
-from pyomo_games.game.problem import Problem, Region
-from pyomo_games.game.writer import UnwritableError, pyomo_writer
 
 # Solvers stop at a gap unless they are told not to, and each spells the option in its own way.
 _NO_GAP: dict[str, dict[str, float]] = {

@@ -9,10 +9,10 @@ from typing import Any
 import highspy
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.problem import Problem, Region
 from pyomo_games.engines.base import INFEASIBLE, UNBOUNDED, Ending, Solution, UnsupportedError
-from pyomo_games.game.algebra import Floats, Form
-from pyomo_games.game.clock import Clock, OutOfTimeError
-from pyomo_games.game.problem import Problem, Region
 
 _Status = highspy.HighsModelStatus
 _OPTIONS = {

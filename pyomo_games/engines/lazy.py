@@ -7,11 +7,11 @@ import numpy as np
 import pyscipopt
 from pyscipopt import SCIP_HEURTIMING, SCIP_LPSOLSTAT, SCIP_PARAMSETTING, SCIP_RESULT
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.engines.scaling import rescaled, rescaled_row, scale_of
 from pyomo_games.engines.scip import ScipModel
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.problem import Problem, Row
 
 _PARAMETERS = {
     # Symmetry and components are judged from the rows so far, and would cut off what later rows need.

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.problem import Problem, Region
 from pyomo_games.engines.base import Ending, Solution
 from pyomo_games.engines.scaling import in_units, region_in_units, units_of
 from pyomo_games.engines.search import Search
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.problem import Problem, Region
 
 # The second opinion on a badly scaled problem gets this many nodes.
 _BRIEF = 50

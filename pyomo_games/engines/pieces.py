@@ -8,11 +8,11 @@ import math
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Form, Tape
+from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form, Tape
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.problem import Problem, Region, Row
 
 _FEW_PAIRS = 6
 _MOST_NODES = 3_000

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Point, Tape
-from pyomo_games.game.calculus import KINKED, Differentiator, NotSmoothError
-from pyomo_games.game.problem import Problem, Row
+from pyomo_games.algebra.calculus import KINKED, Differentiator, NotSmoothError
+from pyomo_games.algebra.forms import Floats, Form, Point, Tape
+from pyomo_games.algebra.problem import Problem, Row
 
 _MOST_VARIABLES = 300
 _NEAR = 1e-6

@@ -6,19 +6,19 @@ from itertools import product
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.exact import common_step
+from pyomo_games.algebra.forms import Floats, Form, Point
+from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.engines.base import Ending, Solution, UnsupportedError
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.engines.pairs import CEILINGS, Pairs, maximize_with_pairs
 from pyomo_games.engines.pieces import maximize_by_pieces
 from pyomo_games.engines.polish import polish
 from pyomo_games.engines.search import is_at_a_pole
-from pyomo_games.game.algebra import Floats, Form, Point
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.exact import common_step
-from pyomo_games.game.intervals import Ranges
-from pyomo_games.game.pairs import PairedProblem
-from pyomo_games.game.problem import Problem, Region, Row
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.optimality.pairs import PairedProblem
 
 # The objective is scaled so that its terms are about this large, as SCIP's tolerances are absolute.
 _SIZE = 16.0

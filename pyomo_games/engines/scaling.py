@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Tape
-from pyomo_games.game.problem import Problem, Region, Row
+from pyomo_games.algebra.forms import Floats, Form, Tape
+from pyomo_games.algebra.problem import Problem, Region, Row
 
 # A variable keeps its unit between these sizes. The coefficients of a curved one shrink with the size's square.
 _LINEAR_SIZES, _CURVED_SIZES = (0.1, 1e5), (0.5, 2e3)

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pyscipopt
 
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
+from pyomo_games.algebra.forms import Floats, Form, Tape
+from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.algebra.problem import Problem, Region, Row
+from pyomo_games.algebra.writer import UnwritableError, Writer
 from pyomo_games.engines.base import INFEASIBLE, SOUND_SCIP, UNBOUNDED, Ending, Solution, UnsupportedError
 from pyomo_games.engines.scaling import curved_part
-from pyomo_games.game.algebra import Floats, Form, Tape
-from pyomo_games.game.clock import Clock, OutOfTimeError
-from pyomo_games.game.intervals import Ranges
-from pyomo_games.game.problem import Problem, Region, Row
-from pyomo_games.game.writer import UnwritableError, Writer
 
 _FUNCTIONS = {
     "sum": pyscipopt.quicksum,

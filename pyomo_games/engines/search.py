@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Form, Point, Terms
+from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.algebra.problem import Problem, Region
 from pyomo_games.engines.base import INFEASIBLE, Ending, Engine, Solution, UnsupportedError
 from pyomo_games.engines.polish import polish
 from pyomo_games.engines.scaling import rescaled, scale_of
-from pyomo_games.game.algebra import Floats, Form, Point, Terms
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.intervals import Ranges
-from pyomo_games.game.problem import Problem, Region
 from pyomo_games.modeling.errors import GameError
 
 _MOST_REPAIRS = 300

@@ -3,8 +3,8 @@
 import highspy
 import numpy as np
 
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.engines.highs import new_highs, own_thread_pool
-from pyomo_games.game.algebra import Floats
 
 __all__ = ["WarmLP", "own_thread_pool"]
 

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.modeling.text import read_text
 from pyomo_games.models._normal_form import check_size, table_model

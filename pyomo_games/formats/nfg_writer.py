@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.exact import fraction
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.exact import fraction
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.game import Game, Member
-from pyomo_games.game.tables import Tables
-from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.models._normal_form import check_size
 from pyomo_games.replies.listing import every_strategy
+from pyomo_games.traits.tables import Tables
+from pyomo_games.traits.traits import Traits
 
 _MOST_STRATEGIES = 100_000
 

@@ -5,13 +5,13 @@ import math
 import os
 from typing import Any
 
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.equilibrium import Equilibrium
+from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.game import Game
-from pyomo_games.game.matching import Mixtures, named_profile
-from pyomo_games.game.results import FORMAT, FORMAT_VERSION, Results, Status
 from pyomo_games.modeling.errors import GameError, counted
 from pyomo_games.modeling.text import read_text
+from pyomo_games.results.equilibrium import Equilibrium
+from pyomo_games.results.matching import Mixtures, named_profile
+from pyomo_games.results.results import FORMAT, FORMAT_VERSION, Results, Status
 
 _MOST_BYTES = 1024 * 2**20
 _KINDS = {dict: "an object", list: "a list", str: "text", float: "a finite number", int: "a whole number"}

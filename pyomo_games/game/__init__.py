@@ -1,1 +1,3 @@
-"""The compiled game, its traits, strategy profiles and results."""
+"""The compiled game and its profiles: the players, and the problem that each faces.
+What kind of game it is belongs in traits, and how it was read in compiler.
+"""

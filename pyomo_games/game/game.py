@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Ints, Tape
-from pyomo_games.game.inventory import Holdings
+from pyomo_games.algebra.forms import Floats, Form, Ints, Tape
+from pyomo_games.algebra.problem import Region, Row
 from pyomo_games.game.keyed import Keys
-from pyomo_games.game.problem import Region, Row
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.inventory import Holdings
 
 
 @dataclass(frozen=True, eq=False)

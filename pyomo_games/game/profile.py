@@ -10,7 +10,7 @@ from math import prod
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Point
+from pyomo_games.algebra.forms import Floats, Point
 from pyomo_games.game.game import Game
 from pyomo_games.modeling.errors import GameError
 

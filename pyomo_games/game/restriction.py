@@ -4,9 +4,9 @@ from functools import reduce
 
 import numpy as np
 
-from pyomo_games.game.algebra import LONG, Form, Point, Tape, Terms, accumulate
+from pyomo_games.algebra.forms import LONG, Form, Point, Tape, Terms, accumulate
+from pyomo_games.algebra.problem import Region, Row
 from pyomo_games.game.game import Game
-from pyomo_games.game.problem import Region, Row
 
 _CANCELLED = 1e-14
 

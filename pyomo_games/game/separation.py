@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Ints, Monomial, Point, Tape, Terms, accumulate, pack
+from pyomo_games.algebra.forms import Floats, Form, Ints, Monomial, Point, Tape, Terms, accumulate, pack
+from pyomo_games.algebra.problem import without_binary_powers
 from pyomo_games.game.game import Game, members
-from pyomo_games.game.problem import without_binary_powers
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
 

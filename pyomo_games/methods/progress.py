@@ -5,7 +5,7 @@ import threading
 from types import TracebackType
 from typing import Any, Self
 
-from pyomo_games.game.clock import Clock
+from pyomo_games.algebra.clock import Clock
 
 _SECONDS_BETWEEN_LINES = 2.0
 

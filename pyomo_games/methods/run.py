@@ -8,21 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.base import Ending, Solution
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.problem import Problem
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.separation import Separation
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.progress import Progress
+from pyomo_games.methods.staged.referee import referee_of
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.certificate import Certificate
 from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.listing import endless_variables
 from pyomo_games.replies.replier import NoBestReplyError, UnboundedError
-from pyomo_games.replies.staged.referee import referee_of
+from pyomo_games.traits.traits import Traits
 
 
 @dataclass(frozen=True)

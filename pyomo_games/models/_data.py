@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Flags, Floats
+from pyomo_games.algebra.forms import Flags, Floats
 from pyomo_games.modeling.errors import GameError, listing
 
 Labels = list[Hashable]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.modeling.player import Player
 from pyomo_games.models._data import Labels, array, depth, labels

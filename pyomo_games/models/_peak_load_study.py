@@ -5,20 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Form, Tape
+from pyomo_games.algebra.problem import Problem, Region, Row
+from pyomo_games.compiler.compile import compile_game
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form, Tape
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.equilibrium import Equilibrium
-from pyomo_games.game.peak_load import PeakLoad
-from pyomo_games.game.problem import Problem, Region, Row
+from pyomo_games.families.peak_load.patterns import PatternSearch
+from pyomo_games.families.peak_load.peak_load import METHOD, is_exact, why_incomplete
+from pyomo_games.families.peak_load.structure import PeakLoad
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.run import Options
-from pyomo_games.methods.staged.patterns import PatternSearch
-from pyomo_games.methods.staged.peak_load import METHOD, is_exact, why_incomplete
+from pyomo_games.methods.staged.referee import referee_of
 from pyomo_games.modeling.errors import GameError, warn
-from pyomo_games.replies.staged.referee import referee_of
+from pyomo_games.results.equilibrium import Equilibrium
+from pyomo_games.traits.traits import Traits
 
 # A parabola narrower than this share of the market is a corner to the planner. A total moves by at most its width.
 _NARROWEST = 1e-4

@@ -8,8 +8,8 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr.numeric_expr import MinExpression
 
+from pyomo_games.families.uncertain_market.structure import PROBABILITY_ROUNDING
 from pyomo_games.game.blueprint import Blueprint
-from pyomo_games.game.uncertain_market import PROBABILITY_ROUNDING
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.modeling.player import Player
 from pyomo_games.models._data import array, by_label, depth, labels, nonnegative, require

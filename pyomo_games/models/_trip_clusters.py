@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.models._data import is_number
 

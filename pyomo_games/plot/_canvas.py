@@ -3,9 +3,9 @@
 import textwrap
 from typing import Any
 
-from pyomo_games.game.equilibrium import Equilibrium
-from pyomo_games.game.results import Results
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.results.equilibrium import Equilibrium
+from pyomo_games.results.results import Results
 
 _MOST_ENTRIES = 15
 

@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
+from pyomo_games.algebra.forms import Floats, Point
+from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Point
-from pyomo_games.game.clock import Clock, OutOfTimeError
-from pyomo_games.game.equilibrium import Equilibrium
 from pyomo_games.game.game import Game
-from pyomo_games.game.problem import Problem
-from pyomo_games.game.report import decisions
-from pyomo_games.game.results import Results
 from pyomo_games.modeling.errors import GameError, warn
 from pyomo_games.plot._canvas import axes, finish, plain, the_equilibrium
+from pyomo_games.results.equilibrium import Equilibrium
+from pyomo_games.results.report import decisions
+from pyomo_games.results.results import Results
 
 _SECONDS = 5
 _MOST_NUMBERED = 20

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.equilibrium import Equilibrium
-from pyomo_games.game.results import Results
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.plot._canvas import axes, finish, plain, the_equilibrium
+from pyomo_games.results.equilibrium import Equilibrium
+from pyomo_games.results.results import Results
 
 _MOST_LAID_OUT = 400
 _MOST_NAMED = 40

@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.matching import matching_profile
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.results import Results
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.run import Options
+from pyomo_games.methods.staged.referee import StagedReferee, referee_of
 from pyomo_games.modeling.errors import GameError, counted
 from pyomo_games.plot._canvas import axes, finish
 from pyomo_games.replies.certificate import Referee
 from pyomo_games.replies.replier import NoBestReplyError
-from pyomo_games.replies.staged.referee import StagedReferee, referee_of
+from pyomo_games.results.matching import matching_profile
+from pyomo_games.results.results import Results
 from pyomo_games.solvers.solve import solve
+from pyomo_games.traits.traits import Traits
 
 _POINTS = 121
 # A step this many times as large as those beside it is drawn as a jump.

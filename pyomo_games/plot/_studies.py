@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.estimate import Estimate
 from pyomo_games.modeling.errors import GameError, suggest
 from pyomo_games.plot._canvas import axes, finish, plain
+from pyomo_games.results.estimate import Estimate
 
 
 def _check_names(names: Iterable[str | None], valid: list[str], noun: str) -> None:

@@ -1,1 +1,3 @@
-"""Exact best replies, and the certificate that rests on them."""
+"""One player's exact best reply, by the fastest way that its algebra allows, and the certificate that rests on it.
+A reply that only one family of games has belongs in families.
+"""

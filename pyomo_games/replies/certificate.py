@@ -5,16 +5,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Point
-from pyomo_games.game.clock import GRACE, Clock, OutOfTimeError
-from pyomo_games.game.equilibrium import Equilibrium
-from pyomo_games.game.problem import Problem, Row, unit_of
+from pyomo_games.algebra.clock import GRACE, Clock, OutOfTimeError
+from pyomo_games.algebra.forms import Floats, Point
+from pyomo_games.algebra.problem import Problem, Row, unit_of
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.separation import expected_value
-from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.lagrangian import gain_bound
 from pyomo_games.replies.replier import NoBestReplyError, Replier
+from pyomo_games.results.equilibrium import Equilibrium
+from pyomo_games.traits.traits import Traits
 
 # A feasible point may miss a continuous constraint by this much, relative to its terms.
 _SLACK = 1e-6

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Form
+from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.engines.base import Ending
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Form
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.problem import Problem, Region, Row
 from pyomo_games.modeling.errors import listing
 from pyomo_games.replies.listing import list_strategies
 

@@ -8,8 +8,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from pyomo_games.game.algebra import Flags, Floats, Ints
-from pyomo_games.game.problem import Region
+from pyomo_games.algebra.forms import Flags, Floats, Ints
+from pyomo_games.algebra.problem import Region
 
 # The recursion keeps one flag for each item and unit of capacity.
 _MOST_CELLS = 20_000_000

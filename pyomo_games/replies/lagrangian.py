@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Tape, Terms
-from pyomo_games.game.problem import Problem, Region, is_concave
+from pyomo_games.algebra.forms import Floats, Form, Tape, Terms
+from pyomo_games.algebra.problem import Problem, Region, is_concave
 from pyomo_games.replies.univariate import maximize_univariate
 
 # A slope this small beside its terms is rounding, also where its variable has no bound. Solvers allow 1e-7.

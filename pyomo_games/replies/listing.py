@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from pyomo_games.game.algebra import Flags, Floats, Point
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.problem import Region, unit_of
-from pyomo_games.game.traits import Traits
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Flags, Floats, Point
+from pyomo_games.algebra.problem import Region, unit_of
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.traits.traits import Traits
 
 # The most numbers in a list of strategies, finished or partial.
 _MOST_CELLS = 30_000_000

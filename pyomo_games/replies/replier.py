@@ -7,24 +7,24 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Form, Point, Tape
+from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form, Point, Tape
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.congestion import Route
-from pyomo_games.game.problem import Problem, Region, Row
+from pyomo_games.families.congestion.paths import linear_in_binaries, shortest_route
+from pyomo_games.families.congestion.structure import Route
+from pyomo_games.families.lot_sizing.replies import best_plan
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
-from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.knapsack import Knapsack
 from pyomo_games.replies.listing import list_strategies
-from pyomo_games.replies.lot_sizing import best_plan
-from pyomo_games.replies.paths import linear_in_binaries, shortest_route
 from pyomo_games.replies.separable import maximize_separable
 from pyomo_games.replies.shares import Shares
 from pyomo_games.replies.univariate import maximize_univariate
+from pyomo_games.traits.traits import Traits
 
 # Up to this many strategies, trying each is faster than calling a solver.
 _SHORT_LIST = 4096

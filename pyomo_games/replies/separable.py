@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.base import UNBOUNDED, Ending, Solution
-from pyomo_games.game.problem import Problem
 
 
 def maximize_separable(problem: Problem) -> Solution | None:

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Form, Ints, Tape, share
+from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.engines.base import Ending, Solution
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form, Ints, Tape, share
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.problem import Problem, Region, Row
 
 _FIRST_TANGENTS = (0.5, 1.0, 2.0, 4.0)
 _GAP = 1e-9

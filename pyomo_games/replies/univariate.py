@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from pyomo_games.algebra.calculus import Differentiator, NotSmoothError
+from pyomo_games.algebra.forms import Floats, Point
+from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.base import UNBOUNDED, Ending, Solution
-from pyomo_games.game.algebra import Floats, Point
-from pyomo_games.game.calculus import Differentiator, NotSmoothError
-from pyomo_games.game.intervals import Ranges
-from pyomo_games.game.problem import Problem
 
 # As in HiGHS and SCIP, a number of this size counts as infinite.
 _INFINITE = 1e20

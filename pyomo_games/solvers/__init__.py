@@ -1,1 +1,3 @@
-"""The entry points: options, routing and the Pyomo solver plugins."""
+"""The entry points: options, the routing table and the Pyomo plugins.
+Each method and each family is listed here, once.
+"""

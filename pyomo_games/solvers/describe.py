@@ -3,13 +3,13 @@
 import textwrap
 from typing import Any
 
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.traits import Traits
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.compiler.compile import compile_game
+from pyomo_games.methods.staged.referee import referee_of
 from pyomo_games.modeling.errors import GameError, listing
-from pyomo_games.replies.staged.referee import referee_of
 from pyomo_games.solvers.options import read_options
 from pyomo_games.solvers.routing import route
+from pyomo_games.traits.traits import Traits
 
 
 class _Text(str):

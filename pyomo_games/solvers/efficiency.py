@@ -2,15 +2,15 @@
 
 from typing import Any
 
+from pyomo_games.algebra.clock import Clock
 from pyomo_games.analysis.efficiency import Efficiency
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.results import Results
-from pyomo_games.game.traits import Traits
+from pyomo_games.compiler.compile import compile_game
 from pyomo_games.methods.progress import Progress
 from pyomo_games.methods.run import Options, Run
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.results.results import Results
 from pyomo_games.solvers.options import read_options
+from pyomo_games.traits.traits import Traits
 
 
 def efficiency(model: Any, results: Results, time_limit: float | None = None) -> Efficiency:

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Ints
-from pyomo_games.game.clock import Clock, OutOfTimeError
-from pyomo_games.game.estimate import Estimate
-from pyomo_games.game.observations import Observation, Unknown, read_observations
-from pyomo_games.game.results import Status
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
+from pyomo_games.algebra.forms import Floats, Ints
+from pyomo_games.compiler.observations import Observation, Unknown, read_observations
 from pyomo_games.methods.inverse.evidence import Witness
 from pyomo_games.methods.inverse.grid_search import GridSearch
 from pyomo_games.methods.inverse.master_search import MasterSearch
 from pyomo_games.methods.progress import Progress
 from pyomo_games.modeling.errors import GameError, suggest
+from pyomo_games.results.estimate import Estimate
+from pyomo_games.results.results import Status
 from pyomo_games.solvers.options import read_options
 
 _CHOICES = {"find": ("one", "all"), "objective": ("regret", "hamming"), "master": ("auto", "binary_expansion")}

@@ -3,15 +3,15 @@
 from dataclasses import replace
 from importlib import import_module
 
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.run import Aside, Method, Options
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.solvers.names import METHOD_NAMES
+from pyomo_games.traits.traits import Traits
 
 
 def route(traits: Traits, options: Options) -> list[Method]:
     """The methods to try, in order. Raises a `GameError` with the reasons if none fits."""
-    methods = [import_module(f"pyomo_games.methods.{family}.{name}").METHOD for name, family in METHOD_NAMES.items()]
+    methods = [import_module(f"pyomo_games.{folder}.{name}").METHOD for name, folder in METHOD_NAMES.items()]
     question = f"find='{options.find}'" + ", pure=True" * options.pure
     named = next((method for method in methods if method.name == options.method), None)
     methods = [method for method in methods if method.is_staged == traits.game.is_staged]

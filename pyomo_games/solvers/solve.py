@@ -2,17 +2,17 @@
 
 from typing import Any
 
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.analysis.selection import Selection, select
-from pyomo_games.game.clock import Clock, OutOfTimeError
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.results import Results, Status
-from pyomo_games.game.traits import Traits
+from pyomo_games.compiler.compile import compile_game
 from pyomo_games.methods.progress import Progress
 from pyomo_games.methods.run import Options, Run, TooLargeError, unproved
 from pyomo_games.modeling.errors import GameError, counted, listing
 from pyomo_games.replies.replier import NoBestReplyError
+from pyomo_games.results.results import Results, Status
 from pyomo_games.solvers.options import read_options
 from pyomo_games.solvers.routing import route
+from pyomo_games.traits.traits import Traits
 
 _STOPS = {"time": "the time limit came first", "interrupt": "the solve was interrupted"}
 _PROOFS = {

@@ -2,17 +2,17 @@
 
 from typing import Any, overload
 
-from pyomo_games.game.clock import Clock, OutOfTimeError
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.equilibrium import Equilibrium
-from pyomo_games.game.matching import current_profile, matching_profile
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
+from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.results import Results
-from pyomo_games.game.traits import Traits
+from pyomo_games.methods.staged.referee import referee_of
 from pyomo_games.replies.certificate import Certificate
-from pyomo_games.replies.staged.referee import referee_of
 from pyomo_games.replies.verification import Audit, Verification
+from pyomo_games.results.equilibrium import Equilibrium
+from pyomo_games.results.matching import current_profile, matching_profile
+from pyomo_games.results.results import Results
 from pyomo_games.solvers.options import read_options
+from pyomo_games.traits.traits import Traits
 
 
 @overload

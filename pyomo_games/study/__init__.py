@@ -1,1 +1,3 @@
-"""Many solves at once: sweeps, their checkpoints and their progress."""
+"""Many solves at once: sweeps, their checkpoints and their progress.
+It uses only the entry points.
+"""

@@ -9,9 +9,9 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.inventory import check_is_concrete
+from pyomo_games.compiler.compile import compile_game
 from pyomo_games.modeling.errors import GameError, suggest
+from pyomo_games.modeling.inventory import check_is_concrete
 
 #: The name of the block that holds all new components.
 BLOCK = "games"

@@ -4,9 +4,9 @@ from typing import Any
 
 import pyomo.core as pyo
 
-from pyomo_games.game.compile import current_values
+from pyomo_games.algebra.writer import pyomo_writer
+from pyomo_games.compiler.compile import current_values
 from pyomo_games.game.game import Game
-from pyomo_games.game.writer import pyomo_writer
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.transforms.apply import Changes
 

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from pyomo_games.game.algebra import Form
-from pyomo_games.game.clock import Clock
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Form
+from pyomo_games.compiler.observations import Gain, Unknown, read_observations
 from pyomo_games.game.game import Game
-from pyomo_games.game.observations import Gain, Unknown, read_observations
-from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.listing import every_strategy
+from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.apply import Changes
 from pyomo_games.transforms.samples import read_sample
 

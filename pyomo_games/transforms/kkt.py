@@ -13,13 +13,13 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.mpec import Complementarity, complements
 
-from pyomo_games.game.compile import current_values
+from pyomo_games.algebra.writer import pyomo_writer
+from pyomo_games.compiler.compile import current_values
 from pyomo_games.game.game import Game
-from pyomo_games.game.matching import current_profile
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.traits import Traits
-from pyomo_games.game.writer import pyomo_writer
 from pyomo_games.modeling.errors import GameError, listing
+from pyomo_games.results.matching import current_profile
+from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.apply import Changes
 
 TAKES_STAGES = True

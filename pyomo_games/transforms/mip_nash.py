@@ -19,16 +19,16 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.game import Game, members
-from pyomo_games.game.indifference import sharpen
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.separation import Separation
-from pyomo_games.game.tables import Tables
-from pyomo_games.game.traits import Traits
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.listing import every_strategy
+from pyomo_games.traits.indifference import sharpen
+from pyomo_games.traits.tables import Tables
+from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.apply import Changes
 from pyomo_games.transforms.samples import read_sample
 

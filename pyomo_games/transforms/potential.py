@@ -8,15 +8,15 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.problem import Problem
+from pyomo_games.algebra.writer import pyomo_writer
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.clock import Clock
 from pyomo_games.game.game import Game
-from pyomo_games.game.matching import current_profile
-from pyomo_games.game.potential import NoPotentialError, Potential, find_potential
-from pyomo_games.game.problem import Problem
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.writer import pyomo_writer
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.results.matching import current_profile
+from pyomo_games.traits.potential import NoPotentialError, Potential, find_potential
 from pyomo_games.transforms.apply import Changes
 
 

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.traits import Traits
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.traits.traits import Traits
 
 
 def read_sample(traits: Traits, sample: Any) -> dict[int, Floats]:

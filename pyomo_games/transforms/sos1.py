@@ -10,9 +10,9 @@ from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import EqualityExpression
 from pyomo.mpec import Complementarity
 
-from pyomo_games.game.inventory import check_is_concrete
-from pyomo_games.game.markets import readings
+from pyomo_games.compiler.markets import readings
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.inventory import check_is_concrete
 from pyomo_games.modeling.player import PlayerData
 from pyomo_games.transforms import kkt
 from pyomo_games.transforms.apply import BLOCK, apply

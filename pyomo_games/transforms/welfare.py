@@ -4,8 +4,8 @@ from typing import Any
 
 import pyomo.core as pyo
 
+from pyomo_games.algebra.writer import pyomo_writer
 from pyomo_games.game.game import Game
-from pyomo_games.game.writer import pyomo_writer
 from pyomo_games.transforms.apply import Changes
 
 TAKES_STAGES = True

@@ -7,9 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 import pyomo_games as pg
-from pyomo_games.game.compile import compile_game
-from pyomo_games.game.traits import Traits
+from pyomo_games.compiler.compile import compile_game
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
+from pyomo_games.traits.traits import Traits
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -12,8 +12,8 @@ from staged_games import bilevel, goals, market
 from staged_pricing import offers, tolls
 
 import pyomo_games as pg
-from pyomo_games.game.clock import OutOfTimeError
-from pyomo_games.replies.staged.mpec import Mpec
+from pyomo_games.algebra.clock import OutOfTimeError
+from pyomo_games.transforms.mpec import Mpec
 
 POSITIVE, WHOLE = {"within": pyo.NonNegativeReals}, {"within": pyo.NonNegativeIntegers}
 

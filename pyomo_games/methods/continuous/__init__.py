@@ -1,1 +1,3 @@
-"""Methods for games whose decisions are all continuous."""
+"""Methods for games whose decisions are all continuous.
+The solvers of their optimality conditions belong here.
+"""

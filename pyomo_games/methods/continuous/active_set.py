@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
 from pyomo_games.methods.continuous.monotonicity import monotonicity
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run
+from pyomo_games.traits.traits import Traits
 
 _QUICK_PIVOTS = 12
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.continuous.complementarity import Complementarity
 from pyomo_games.methods.run import Outcome, Run, unproved

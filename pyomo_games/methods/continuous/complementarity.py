@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.sizes import natural_sizes
-from pyomo_games.game.system import Jacobian
-from pyomo_games.game.traits import Traits
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.sizes import natural_sizes
+from pyomo_games.algebra.system import Jacobian
+from pyomo_games.traits.traits import Traits
 
 _SOLVED = 1e-12
 # This much of the identity is added to each system, so that redundant rows and flat payoffs do no harm.

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import partial
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.methods.continuous.ky_fan import Gap, Moduli, d_gap_descent
 from pyomo_games.methods.continuous.merit import refusal, run_descent
 from pyomo_games.methods.run import Method, Outcome, Run

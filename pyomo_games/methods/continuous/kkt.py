@@ -5,17 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_games.algebra.forms import Floats, Form, Terms
+from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.algebra.problem import is_concave
 from pyomo_games.engines.base import UNBOUNDED, Ending, Solution
 from pyomo_games.engines.pairs import maximize_with_pairs
-from pyomo_games.game.algebra import Floats, Form, Terms
-from pyomo_games.game.intervals import Ranges
-from pyomo_games.game.pairs import PairedProblem, Units, largest_coefficient
-from pyomo_games.game.problem import is_concave
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
 from pyomo_games.methods.continuous.newton import newton
 from pyomo_games.methods.run import Method, Options, Outcome, Run
+from pyomo_games.optimality.pairs import PairedProblem, Units, largest_coefficient
+from pyomo_games.traits.traits import Traits
 
 # Points that differ by less than this, relative to their size, count as one.
 _RESOLUTION = 1e-4

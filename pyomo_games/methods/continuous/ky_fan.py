@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.algebra.forms import Floats
 
 #: For a point and `alpha`, the maximiser `y` and the gap.
 Gap = Callable[[Floats, float], tuple[Floats, float]]

@@ -5,17 +5,17 @@ from itertools import islice
 
 import numpy as np
 
+from pyomo_games.algebra.forms import Floats, Form, Tape
+from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form, Tape
-from pyomo_games.game.duals import with_multipliers
 from pyomo_games.game.game import Game
-from pyomo_games.game.problem import Problem
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
 from pyomo_games.methods.continuous.ky_fan import Gap, Moduli, box_gap
 from pyomo_games.methods.run import PROVED, Options, Outcome, Run
+from pyomo_games.optimality.duals import with_multipliers
 from pyomo_games.replies.replier import NoBestReplyError
+from pyomo_games.traits.traits import Traits
 
 _MOST_VARIABLES = 1_500
 _MOST_STEPS = 20_000

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.system import Jacobian
-from pyomo_games.game.traits import Traits
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.system import Jacobian
+from pyomo_games.traits.traits import Traits
 
 _MOST_DENSE = 1_500
 _LANCZOS_STEPS = 40

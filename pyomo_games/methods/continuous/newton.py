@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.traits import Traits
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, model_values, profile_of
 from pyomo_games.methods.continuous.complementarity import Complementarity
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run
+from pyomo_games.traits.traits import Traits
 
 _RANDOM_STARTS = 4
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.potential import NoPotentialError
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.refusals import unless_pure_replies_suffice
 from pyomo_games.methods.finite.starts import starting_profiles
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
+from pyomo_games.traits.potential import NoPotentialError
+from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.potential import usable_potential
 
 _MOST_ROUNDS = 1000

@@ -11,10 +11,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.engines.base import Ending, Solution
-from pyomo_games.game.algebra import Floats, Form
-from pyomo_games.game.intervals import Ranges
-from pyomo_games.game.problem import Problem, Row
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.finite.cuts.general import GeneralMaster
 from pyomo_games.methods.finite.cuts.lifting import Lifting

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.indifference import table_regret
-from pyomo_games.game.tables import Tables
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.traits.indifference import table_regret
+from pyomo_games.traits.tables import Tables
 
 _FLOAT_ATTEMPTS = 8
 _ACCURATE = 1e-12

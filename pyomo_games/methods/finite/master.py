@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.compiler.compile import compile_problem
 from pyomo_games.engines.base import Solution
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.compile import compile_problem
-from pyomo_games.game.indifference import sharpen
-from pyomo_games.game.tables import Tables
 from pyomo_games.methods.run import Run
+from pyomo_games.traits.indifference import sharpen
+from pyomo_games.traits.tables import Tables
 from pyomo_games.transforms.mip_nash import formulate
 
 

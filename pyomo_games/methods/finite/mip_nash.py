@@ -6,12 +6,12 @@ import numpy as np
 
 from pyomo_games.engines.base import Ending
 from pyomo_games.game.separation import expected_value
-from pyomo_games.game.tables import Tables
 from pyomo_games.methods.finite.exhaustive.listed import collect_listed
 from pyomo_games.methods.finite.master import NashMaster
 from pyomo_games.methods.finite.reduction.reduce import reduce_game
 from pyomo_games.methods.finite.refusals import unless_listable
 from pyomo_games.methods.run import PROVED, Method, Outcome, Run, TooLargeError, unproved
+from pyomo_games.traits.tables import Tables
 from pyomo_games.transforms.mip_nash import expected_criterion
 
 _MOST_STRATEGIES = 400

@@ -8,14 +8,12 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pyomo_games.algebra.forms import Floats, Form, Point
+from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.engines.base import Ending
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.engines.scaling import scale_of
-from pyomo_games.game.algebra import Floats, Form, Point
-from pyomo_games.game.problem import Problem, Row
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.tables import Tables
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.best_response import settle
 from pyomo_games.methods.finite.cuts.general import GeneralMaster
 from pyomo_games.methods.finite.cuts.item_states import ItemMaster
@@ -27,6 +25,8 @@ from pyomo_games.methods.finite.refusals import unless_finite, unless_pure_repli
 from pyomo_games.methods.finite.starts import alone
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, TooLargeError, unproved
 from pyomo_games.replies.listing import list_strategies
+from pyomo_games.traits.tables import Tables
+from pyomo_games.traits.traits import Traits
 
 # A table up to this size is scanned faster than a master problem is solved.
 _SMALL_TABLE = 2_000_000

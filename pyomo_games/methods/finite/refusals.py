@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.run import Options
 from pyomo_games.replies.listing import endless_variables
+from pyomo_games.traits.traits import Traits
 
 
 def unless_independent(traits: Traits) -> str | None:

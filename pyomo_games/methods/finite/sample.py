@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.tables import Tables
 from pyomo_games.methods.finite.lemke import pivot_to_equilibrium
 from pyomo_games.methods.finite.master import NashMaster
 from pyomo_games.methods.run import Run
+from pyomo_games.traits.tables import Tables
 
 
 class Sample:

@@ -3,12 +3,12 @@
 import numpy as np
 
 from pyomo_games.game.profile import Profile, Strategy
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.finite.best_response import settle
 from pyomo_games.methods.finite.refusals import unless_independent
 from pyomo_games.methods.finite.sample import Sample
 from pyomo_games.methods.finite.starts import starting_profiles
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
+from pyomo_games.traits.traits import Traits
 
 # With continuous or unbounded variables there may be no equilibrium, and the sample would grow for ever.
 _MOST_ROUNDS_IF_INFINITE = 300

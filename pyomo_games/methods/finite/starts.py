@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.problem import Problem, Row
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.run import Run
 from pyomo_games.modeling.errors import GameError

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Point, share
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.intervals import Ranges
-from pyomo_games.game.observations import Gain, Observation
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Point, share
+from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.compiler.observations import Gain, Observation
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.replier import Replier
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Ints
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.observations import Unknown
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Ints
+from pyomo_games.compiler.observations import Unknown
 from pyomo_games.methods.inverse.evidence import Cut, Witness
 
 _COARSE = 1_500

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.problem import Problem, Row
+from pyomo_games.algebra.writer import pyomo_writer
+from pyomo_games.compiler.compile import compile_problem
+from pyomo_games.compiler.observations import Unknown
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.compile import compile_problem
 from pyomo_games.game.game import columns_of
-from pyomo_games.game.observations import Unknown
-from pyomo_games.game.problem import Problem, Row
-from pyomo_games.game.writer import pyomo_writer
 from pyomo_games.methods.inverse.evidence import Witness
 from pyomo_games.transforms.inverse import InverseMaster
 

@@ -1,1 +1,3 @@
-"""Methods for games with a potential: congestion games and lot-sizing among them."""
+"""The method for games with a potential.
+Finding the potential belongs in traits.
+"""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from pyomo_games.game.lot_sizing import LotSizingGame
-from pyomo_games.game.potential import NoPotentialError
-from pyomo_games.game.problem import Problem
+from pyomo_games.algebra.problem import Problem
+from pyomo_games.families.lot_sizing.replies import best_profits
+from pyomo_games.families.lot_sizing.structure import LotSizingGame
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
-from pyomo_games.replies.lot_sizing import best_profits
+from pyomo_games.traits.potential import NoPotentialError
+from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.potential import usable_potential
 
 _MOST_SETUPS = 20

@@ -1,1 +1,3 @@
-"""Methods for games with leaders and followers."""
+"""Methods for games with leaders and followers, with the leaders' replies and their certificate.
+The leader's MPEC itself is a transformation.
+"""

@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.run import PROVED, Options, Outcome, Run, unproved
+from pyomo_games.methods.staged.foresight import Lead, why_unforeseeable
+from pyomo_games.methods.staged.referee import StagedReferee
 from pyomo_games.modeling.errors import listing
-from pyomo_games.replies.staged.leader import Lead, why_unforeseeable
-from pyomo_games.replies.staged.referee import StagedReferee
+from pyomo_games.traits.traits import Traits
 
 
 def staged_referee(run: Run) -> StagedReferee:

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.run import Aside, Method, Options, Outcome, Run, unproved
 from pyomo_games.methods.staged.common import conclude, staged_referee, unless_scip_foresees
+from pyomo_games.methods.staged.foresight import Lead
 from pyomo_games.replies.replier import NoBestReplyError, UnboundedError
-from pyomo_games.replies.staged.leader import Lead
+from pyomo_games.traits.traits import Traits
 
 _MOST_ROUNDS, _RANDOM_STARTS = 200, 4
 # Relative moves of the leaders' decisions: one that counts as none, and the largest that a content leader makes.

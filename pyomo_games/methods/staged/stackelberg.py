@@ -1,8 +1,8 @@
 """`stackelberg`: one leader's problem, with its followers' equilibrium as a constraint, solved globally."""
 
-from pyomo_games.game.traits import Traits
 from pyomo_games.methods.run import Aside, Method, Options, Outcome, Run
 from pyomo_games.methods.staged.common import conclude, staged_referee, unless_scip_foresees
+from pyomo_games.traits.traits import Traits
 
 
 def stackelberg(run: Run) -> Outcome:

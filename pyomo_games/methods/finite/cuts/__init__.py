@@ -1,1 +1,3 @@
-"""The master problem over all players' pure strategies, and the cuts that remove regret from it."""
+"""The master problems of no_regret_cuts and esgm.
+A cut that every pure equilibrium satisfies belongs here.
+"""

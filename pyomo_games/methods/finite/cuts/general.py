@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterable
 
-from pyomo_games.game.algebra import Floats, Form
-from pyomo_games.game.problem import Row
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.problem import Row
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.finite.best_response import descend
 from pyomo_games.methods.finite.cuts.lifting import Lifting

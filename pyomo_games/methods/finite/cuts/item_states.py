@@ -15,8 +15,8 @@ from functools import cache
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Ints, Tape
-from pyomo_games.game.problem import Region, Row, without_binary_powers
+from pyomo_games.algebra.forms import Floats, Form, Ints, Tape
+from pyomo_games.algebra.problem import Region, Row, without_binary_powers
 from pyomo_games.methods.finite.cuts.general import at_least_zero
 from pyomo_games.methods.run import Run
 from pyomo_games.replies.knapsack import Knapsack

@@ -6,8 +6,8 @@ from functools import reduce
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Monomial, Tape, Terms, accumulate
-from pyomo_games.game.problem import Region, Row
+from pyomo_games.algebra.forms import Floats, Form, Monomial, Tape, Terms, accumulate
+from pyomo_games.algebra.problem import Region, Row
 
 _MOST_BITS = 12
 _MOST_PRODUCTS_IN_A_TERM = 2_000

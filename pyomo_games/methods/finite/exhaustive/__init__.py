@@ -1,1 +1,3 @@
-"""Every equilibrium of a game whose strategies are listed."""
+"""Every equilibrium of a game whose strategies are listed.
+Exact searches belong here, and whatever shortens the lists in reduction.
+"""

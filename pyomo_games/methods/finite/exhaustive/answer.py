@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from pyomo_games.game.algebra import Floats
+from pyomo_games.algebra.forms import Floats
 
 #: Receives each equilibrium as it is found, as a list of probabilities for each player.
 Sink = Callable[[list[Floats]], None]

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_games.game.algebra import Flags
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.exact import Wholes, rank
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.exact import Wholes, rank
+from pyomo_games.algebra.forms import Flags
 from pyomo_games.methods.finite.exhaustive.cone import Cone, facets, packed
 
 

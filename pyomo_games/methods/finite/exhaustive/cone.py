@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyomo_games.game.algebra import Flags, Ints
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.exact import Wholes, echelon, has_near_zero, in_lowest_terms
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.exact import Wholes, echelon, has_near_zero, in_lowest_terms
+from pyomo_games.algebra.forms import Flags, Ints
 
 Bits = NDArray[np.uint64]
 _CHUNK = 2_000_000

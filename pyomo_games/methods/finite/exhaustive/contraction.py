@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.engines.warm import WarmLP, own_thread_pool
-from pyomo_games.game.algebra import Floats, Ints
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.traits import Traits
+from pyomo_games.traits.traits import Traits
 
 _PENALTY = 1e4
 _MARGIN = 1e-7

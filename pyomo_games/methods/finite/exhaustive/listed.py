@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from pyomo_games.game.algebra import Flags, Floats, Ints
-from pyomo_games.game.problem import Row
-from pyomo_games.game.tables import MOST_PAYOFFS, Tables
+from pyomo_games.algebra.forms import Flags, Floats, Ints
+from pyomo_games.algebra.problem import Row
 from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA, TOO_MANY, Answer, Sink
 from pyomo_games.methods.finite.exhaustive.pairwise import pairwise_equilibria
 from pyomo_games.methods.finite.exhaustive.polynomial import polynomial_equilibria
 from pyomo_games.methods.finite.exhaustive.two_players import two_player_equilibria
 from pyomo_games.methods.run import Outcome, Run, TooLargeError
+from pyomo_games.traits.tables import MOST_PAYOFFS, Tables
 
 
 class _EnoughError(Exception):

@@ -11,13 +11,13 @@ from itertools import pairwise
 
 import numpy as np
 
-from pyomo_games.game.algebra import Flags, Floats
-from pyomo_games.game.exact import Wholes, in_lowest_terms, rounded_wholes, wholes
-from pyomo_games.game.tables import Tables
+from pyomo_games.algebra.exact import Wholes, in_lowest_terms, rounded_wholes, wholes
+from pyomo_games.algebra.forms import Flags, Floats
 from pyomo_games.methods.finite.exhaustive.answer import LOST_TIES, Answer, Sink
 from pyomo_games.methods.finite.exhaustive.cone import Cone, TooManyRaysError
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
 from pyomo_games.methods.run import Run
+from pyomo_games.traits.tables import Tables
 
 _MOST_RAYS = 30_000
 _MOST_GROUPED = 2_000

@@ -12,10 +12,10 @@ from itertools import combinations, product
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.tables import Tables
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.methods.finite.exhaustive.answer import Answer, Sink
 from pyomo_games.methods.run import Run
+from pyomo_games.traits.tables import Tables
 
 _MOST_SUPPORTS = 100_000
 _MOST_BOXES = 40_000

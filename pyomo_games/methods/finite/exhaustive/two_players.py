@@ -13,8 +13,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Ints
-from pyomo_games.game.exact import Wholes, has_near_zero, in_lowest_terms, to_floats, wholes
+from pyomo_games.algebra.exact import Wholes, has_near_zero, in_lowest_terms, to_floats, wholes
+from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.game.game import members
 from pyomo_games.methods.finite.exhaustive.answer import LOST_TIES, MOST_EQUILIBRIA, TOO_MANY, Answer, Sink
 from pyomo_games.methods.finite.exhaustive.cells import Side, Vertices, matches

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats, Form, Monomial
-from pyomo_games.game.exact import Wholes, in_steps, rank, rounded_wholes, wholes
-from pyomo_games.game.tables import Tables
-from pyomo_games.game.traits import Traits
+from pyomo_games.algebra.exact import Wholes, in_steps, rank, rounded_wholes, wholes
+from pyomo_games.algebra.forms import Floats, Form, Monomial
+from pyomo_games.traits.tables import Tables
+from pyomo_games.traits.traits import Traits
 
 # About 2**40 steps, among which lie all fractions with a denominator up to 16.
 _STEPS = 720_720 * 2**20

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.engines.base import Ending, Solution
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.algebra import Floats, Form
-from pyomo_games.game.problem import Problem, Region, Row
 from pyomo_games.methods.finite.cuts.lifting import Lifting
 from pyomo_games.methods.run import Run
 

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.engines.base import Ending
-from pyomo_games.game.algebra import Floats, Form
-from pyomo_games.game.problem import Problem, Row
-from pyomo_games.game.tables import Tables
 from pyomo_games.methods.finite.exhaustive.cells import Side, Vertices
 from pyomo_games.methods.finite.exhaustive.cone import TooManyRaysError
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
 from pyomo_games.methods.run import Run
+from pyomo_games.traits.tables import Tables
 
 #: The most strategies of the rival.
 MOST_RIVAL_STRATEGIES = 8

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Flags, Floats
 from pyomo_games.engines.warm import WarmLP, own_thread_pool
-from pyomo_games.game.algebra import Flags, Floats
-from pyomo_games.game.clock import Clock
 
 # A strategy goes only if it is proved to lose this share of the payoffs' size, far above any rounding.
 _MARGIN = 1e-9

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.problem import Region
+from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.problem import Region
 
 
 def fix_decisions(region: Region, lower: Floats, upper: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:

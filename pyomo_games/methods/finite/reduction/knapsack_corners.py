@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.clock import Clock
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.replies.knapsack import Knapsack
 
 # The prefixes that are extended together hold about this many table entries.

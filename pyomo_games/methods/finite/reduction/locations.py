@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_games.game.algebra import Flags, Floats, share
-from pyomo_games.game.clock import Clock
-from pyomo_games.game.problem import Region
-from pyomo_games.game.traits import Traits
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Flags, Floats, share
+from pyomo_games.algebra.problem import Region
+from pyomo_games.traits.traits import Traits
 
 _MOST_SETS = 600_000
 _CHUNK = 500_000

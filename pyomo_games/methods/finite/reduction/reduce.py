@@ -8,8 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_games.game.algebra import Floats
-from pyomo_games.game.tables import MOST_PAYOFFS, Tables
+from pyomo_games.algebra.forms import Floats
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
 from pyomo_games.methods.finite.reduction.corners import corner_optima
 from pyomo_games.methods.finite.reduction.envelope import MOST_RIVAL_STRATEGIES, replies_to_all_mixtures
@@ -19,6 +18,7 @@ from pyomo_games.methods.finite.reduction.knapsack_corners import knapsack_corne
 from pyomo_games.methods.finite.reduction.locations import location_lists
 from pyomo_games.methods.run import Run, TooLargeError
 from pyomo_games.replies.listing import list_strategies
+from pyomo_games.traits.tables import MOST_PAYOFFS, Tables
 
 MOST_STRATEGIES = 100_000
 _MOST_SOLVES = 4_000

@@ -1,0 +1,238 @@
+"""One optimisation problem, as the engines take it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pyomo_games.algebra.forms import Flags, Floats, Form, Ints, Point, Tape, Terms
+
+# How far a row may be off, relative to the size of its terms: with continuous variables in it, and without.
+_SLACK = 1e-7
+_INTEGER_SLACK = 1e-12
+
+
+@dataclass(frozen=True)
+class Row:
+    """The constraint `lower <= form <= upper`. `source` is the component that it came from."""
+
+    form: Form
+    lower: float
+    upper: float
+    source: Any = None
+
+
+@dataclass(frozen=True)
+class LinearRows:
+    """Linear constraints `lower <= A x <= upper`, with `A` as triplets in row order."""
+
+    row: Ints
+    column: Ints
+    value: Floats
+    lower: Floats
+    upper: Floats
+    size: int
+
+    def dense(self) -> Floats:
+        """The matrix `A`."""
+        matrix = np.zeros((len(self.lower), self.size))
+        matrix[self.row, self.column] = self.value
+        return matrix
+
+    def by_row(self, entries: Floats) -> Floats:
+        """Sum one number for each triplet over the rows."""
+        return np.bincount(self.row, entries, len(self.lower)).astype(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A feasible set: bounds, integrality and rows over the variables of a tape."""
+
+    tape: Tape
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    rows: tuple[Row, ...] = ()
+
+    @property
+    def size(self) -> int:
+        """The number of variables."""
+        return len(self.lower)
+
+    @cached_property
+    def binary(self) -> Flags:
+        """Which variables can only be 0 or 1."""
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
+
+    @cached_property
+    def _sorted_rows(self) -> tuple[list[Row], list[Row]]:
+        linear = [self.tape.degree(row.form) <= 1 for row in self.rows]
+        return (
+            [row for row, flag in zip(self.rows, linear, strict=True) if flag],
+            [row for row, flag in zip(self.rows, linear, strict=True) if not flag],
+        )
+
+    @property
+    def nonlinear(self) -> list[Row]:
+        """The rows that are not linear."""
+        return self._sorted_rows[1]
+
+    @cached_property
+    def linear(self) -> LinearRows:
+        """The linear rows as arrays."""
+        rows = self._sorted_rows[0]
+        forms = [self.tape.expand(row.form) for row in rows]
+        entries = [(i, m[0], c) for i, form in enumerate(forms) for m, c in form.terms.items() if m]
+        table = np.array(entries, dtype=float).reshape(-1, 3)
+        constants = np.array([form.constant for form in forms])
+        return LinearRows(
+            table[:, 0].astype(np.int64),
+            table[:, 1].astype(np.int64),
+            table[:, 2].copy(),
+            np.array([row.lower for row in rows]) - constants,
+            np.array([row.upper for row in rows]) - constants,
+            self.size,
+        )
+
+    @cached_property
+    def implied_bounds(self) -> tuple[Floats, Floats]:
+        """The variables' bounds, tightened by what each linear row implies."""
+        rows = self.linear
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for _ in range(10 if len(rows.row) else 0):
+            before = lower.copy(), upper.copy()
+            for value, limit in ((rows.value, rows.upper), (-rows.value, -rows.lower)):
+                least = value * np.where(value > 0, lower[rows.column], upper[rows.column])
+                endless = np.isinf(least)
+                least[endless] = 0.0
+                others = rows.by_row(least)[rows.row] - least
+                known = (rows.by_row(endless * 1.0)[rows.row] == endless) & np.isfinite(limit[rows.row])
+                slack = 1e-9 * (rows.by_row(np.abs(least))[rows.row] + np.abs(limit[rows.row]))
+                reach = (limit[rows.row] - others + slack) / value
+                np.minimum.at(upper, rows.column[known & (value > 0)], reach[known & (value > 0)])
+                np.maximum.at(lower, rows.column[known & (value < 0)], reach[known & (value < 0)])
+            lower = np.where(self.integer, np.ceil(lower), lower) + 0.0
+            upper = np.where(self.integer, np.floor(upper), upper) + 0.0
+            if np.array_equal(before, (lower, upper)) or np.any(lower > upper):
+                break
+        return lower, upper
+
+    def with_rows(self, rows: list[Row], tape: Tape | None = None) -> Region:
+        """The region cut by more rows, which may use the atoms of a longer tape."""
+        return replace(self, tape=tape or self.tape, rows=(*self.rows, *rows))
+
+    def violated_rows(self, x: Floats, slack: float = _SLACK) -> list[Row]:
+        """The rows that `x` breaks by more than rounding, whatever units they are written in."""
+        if not self.rows:
+            return []
+        linear = self.linear
+        terms = linear.value * x[linear.column]
+        activity = linear.by_row(terms)
+        # A continuous variable near zero is still only known to an absolute tolerance.
+        reach = np.abs(self.implied_bounds).max(axis=0)
+        doubt = np.where(self.integer, 0.0, np.where(reach > 1e-11, np.minimum(reach, 1.0), 1.0))
+        loose = linear.by_row(np.minimum(np.abs(linear.value) * doubt[linear.column], 1.0))
+        constants = np.array([abs(row.form.constant) for row in self._sorted_rows[0]])
+        size = linear.by_row(np.abs(terms)) + constants
+        room = np.where(loose > 0, slack * (size + loose), _INTEGER_SLACK * size)
+        empty = np.bincount(linear.row, minlength=len(room)) == 0
+        room[empty] = np.maximum(room[empty], _INTEGER_SLACK)
+        broken = np.flatnonzero((activity < linear.lower - room) | (activity > linear.upper + room))
+        found = [self._sorted_rows[0][index] for index in broken]
+        point = Point(self.tape, x)
+        for row in self.nonlinear:
+            value = point.value(row.form)
+            whole = self.integer[self.tape.variables(row.form)].all()
+            margin = (_INTEGER_SLACK if whole else slack) * (point.magnitude(row.form) + unit_of(row.form))
+            if not (np.isfinite(value) and row.lower - margin <= value <= row.upper + margin):
+                found.append(row)
+        return found
+
+    def violated_bounds(self, x: Floats, slack: float = _SLACK) -> Ints:
+        """The variables that are out of bounds, or not whole where they must be."""
+        span = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
+        room = slack * np.where(self.integer, 1.0, np.maximum(np.minimum(span, 1.0), np.abs(x)))
+        fractional = self.integer & (np.abs(x - np.round(x)) > slack)
+        return np.flatnonzero(~((x >= self.lower - room) & (x <= self.upper + room)) | fractional)
+
+    def contains(self, x: Floats, slack: float = _SLACK) -> bool:
+        """Whether `x` is feasible."""
+        return not len(self.violated_bounds(x, slack)) and not self.violated_rows(x, slack)
+
+
+def unit_of(form: Form) -> float:
+    """What counts as one for a form: 1, or its largest coefficient if all are smaller."""
+    return min(1.0, max((abs(value) for monomial, value in form.terms.items() if monomial), default=1.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Maximise `objective` over `region`. `tape` holds the region's atoms and the objective's."""
+
+    region: Region
+    tape: Tape
+    objective: Form
+
+    def value(self, x: Floats) -> float:
+        """The objective at a point."""
+        return float(Point(self.tape, x).value(self.objective))
+
+    @cached_property
+    def quadratic(self) -> Form | None:
+        """The objective multiplied out, if it is at most quadratic. Squares of binaries are linear."""
+        if self.tape.degree(self.objective) > 2:
+            return None
+        form = self.tape.expand(self.objective)
+        return without_binary_powers(form, self.region.binary) if self.tape.is_plain(form) else None
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether the objective and all rows are linear."""
+        return not self.region.nonlinear and self.quadratic is not None and self.quadratic.order < 2
+
+    @cached_property
+    def is_concave_quadratic(self) -> bool:
+        """Whether the rows are linear and the objective is proved concave and at most quadratic."""
+        return not self.region.nonlinear and self.quadratic is not None and is_concave(self.quadratic)
+
+
+def without_binary_powers(form: Form, binary: Flags) -> Form:
+    """The same function on feasible points: a power of a binary variable is the variable."""
+    if form.order < 2 or not binary.any():
+        return form
+    terms: Terms = {}
+    for monomial, value in form.terms.items():
+        if len(set(monomial)) < len(monomial):
+            repeats = zip(monomial, (-1, *monomial), strict=False)
+            monomial = tuple(s for s, before in repeats if s != before or s >= len(binary) or not binary[s])
+        terms[monomial] = terms.get(monomial, 0.0) + value
+    return Form(terms)
+
+
+def is_concave(form: Form) -> bool:
+    """Whether a plain form of order at most two is concave."""
+    pairs = {monomial: value for monomial, value in form.terms.items() if len(monomial) == 2}
+    if any(value > 0 for (first, second), value in pairs.items() if first == second):
+        return False
+    crossed = sorted({symbol for first, second in pairs if first != second for symbol in (first, second)})
+    if any((symbol, symbol) not in pairs for symbol in crossed):
+        return False
+    excess = {symbol: pairs[symbol, symbol] for symbol in crossed}
+    for pair, value in pairs.items():
+        for symbol in pair if pair[0] != pair[1] else ():
+            excess[symbol] += abs(value) / 2
+    # A dominant diagonal settles it, and spares the eigenvalues of a large sparse matrix.
+    if all(value <= 0 for value in excess.values()):
+        return True
+    place = {symbol: index for index, symbol in enumerate(crossed)}
+    matrix = np.zeros((len(crossed), len(crossed)))
+    for (first, second), value in pairs.items():
+        if first in place:
+            matrix[place[first], place[second]] -= value
+    matrix += matrix.T
+    # With a unit diagonal the test does not depend on the variables' units.
+    scale = np.sqrt(np.diag(matrix))
+    return bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] >= -1e-13 * len(crossed))

@@ -1,0 +1,293 @@
+"""Read Pyomo expressions into forms."""
+
+import math
+import sys
+import threading
+from collections.abc import Callable
+from functools import cache
+from numbers import Real
+from typing import Any
+
+from pyomo.core import expr as nodes
+from pyomo.core.base.param import Param
+from pyomo.core.expr import numeric_expr
+from pyomo.core.expr.numvalue import native_numeric_types
+
+from pyomo_games.algebra.forms import FUNCTIONS, LONG, Form, Monomial, Tape, Terms, accumulate
+from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.algebra.problem import Region
+from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.terms import ShareExpression
+
+# Python frames take no C stack, so an expression nested this deep is safe to read by recursion.
+_DEEPEST = 200_000
+
+
+class _DeepRecursion:
+    """Raises the recursion limit, which all threads share, for as long as any of them reads."""
+
+    def __init__(self) -> None:
+        self._lock, self._readers, self._limit = threading.Lock(), 0, 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._readers:
+                self._limit = sys.getrecursionlimit()
+                sys.setrecursionlimit(max(self._limit, _DEEPEST))
+            self._readers += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._readers -= 1
+            if not self._readers:
+                sys.setrecursionlimit(self._limit)
+
+
+_DEEP_RECURSION = _DeepRecursion()
+
+
+class Reader:
+    """Turns expressions into forms on one tape, in time linear in their size.
+
+    `columns` maps the `id` of a Var to its symbol. Any other Var that is not fixed goes to
+    `stranger`, which gives its form or raises. Fixed variables and Params are read as numbers.
+    """
+
+    def __init__(self, tape: Tape, columns: dict[int, int], stranger: Callable[[Any, Any], Form]) -> None:
+        self.tape = tape
+        self._columns = columns
+        self._stranger = stranger
+        self._named: dict[int, Form] = {}
+        self._subject: Any = None
+        #: The variables' bounds and integrality, once they are known. Shares are recognised by them.
+        self.box: Region | None = None
+
+    def read(self, expression: Any, subject: Any) -> Form:
+        """The form of an expression. Errors name `subject`, the component that holds it."""
+        outer, self._subject = self._subject, subject
+        try:
+            with _DEEP_RECURSION:
+                return self._finite(self._form(expression))
+        finally:
+            self._subject = outer
+
+    def bound(self, expression: Any, default: float, subject: Any) -> float:
+        """A bound of a variable or a constraint, which may be absent or infinite."""
+        if expression is None:
+            return default
+        if expression.__class__ in native_numeric_types:
+            value = float(expression)
+        elif expression.is_parameter_type() and expression(exception=False) in (math.inf, -math.inf):
+            value = float(expression())
+        else:
+            form = self.read(expression, subject)
+            if not form.is_constant:
+                raise GameError(f"A bound of '{subject}' holds a variable. Write it as two constraints.")
+            value = form.constant
+        if math.isnan(value):
+            raise GameError(f"A bound of '{subject}' is NaN. Give it a number, or None for no bound.")
+        return value
+
+    def shorten(self, form: Form) -> Form:
+        """A form that many others may copy: a long one becomes an atom."""
+        return self.tape.apply("sum", self._finite(form)) if len(form.terms) > LONG else form
+
+    def _finite(self, form: Form) -> Form:
+        if not math.isfinite(sum(form.terms.values())):
+            raise GameError(
+                f"'{self._subject}' holds a number that is NaN or infinite.\n"
+                "Look for missing data, a division by zero, or a logarithm or root of a constant that has none."
+            )
+        return form
+
+    def _form(self, node: Any) -> Form:
+        terms: Terms = {}
+        self._add(node, 1.0, terms)
+        return Form(terms)
+
+    def _add(self, node: Any, weight: float, terms: Terms) -> None:
+        """Add `weight` times the node to `terms`."""
+        if node.__class__ in native_numeric_types:
+            terms[()] = terms.get((), 0.0) + weight * float(node)
+        elif (column := self._columns.get(id(node))) is not None:
+            terms[column,] = terms.get((column,), 0.0) + weight
+        else:
+            _handler(node.__class__)(self, node, weight, terms)
+
+    def _sum(self, node: Any, weight: float, terms: Terms) -> None:
+        columns, monomial = self._columns, nodes.MonomialTermExpression
+        for part in node.args:
+            # Nearly all of a large model is `number * variable`, so that case is read in place.
+            if part.__class__ is monomial:
+                factor, variable = part.args
+                column = columns.get(id(variable))
+                if column is not None and factor.__class__ in (float, int):
+                    key = (column,)
+                    terms[key] = terms.get(key, 0.0) + weight * factor
+                    continue
+            self._add(part, weight, terms)
+
+    def _product(self, node: Any, weight: float, terms: Terms) -> None:
+        left, right = node.args
+        if left.__class__ in native_numeric_types:
+            self._add(right, weight * float(left), terms)
+            return
+        second = self._columns.get(id(right))
+        if second is not None and left.__class__ is nodes.MonomialTermExpression:
+            factor, variable = left.args
+            first = self._columns.get(id(variable))
+            if first is not None and factor.__class__ in native_numeric_types:
+                pair = (first, second) if first <= second else (second, first)
+                terms[pair] = terms.get(pair, 0.0) + weight * float(factor)
+                return
+        column = self._columns.get(id(left), second)
+        if column is not None:
+            # A variable times a sum, which is how a dense quadratic is written.
+            for monomial, value in self._form(left if second is not None and column == second else right).terms.items():
+                if len(monomial) == 1:
+                    key: Monomial = (column, monomial[0]) if column <= monomial[0] else (monomial[0], column)
+                else:
+                    key = tuple(sorted((*monomial, column)))
+                terms[key] = terms.get(key, 0.0) + weight * value
+            return
+        factors = self._finite(self._form(left)), self._finite(self._form(right))
+        accumulate(terms, self.tape.multiply(*factors).terms, weight)
+
+    def _negation(self, node: Any, weight: float, terms: Terms) -> None:
+        self._add(node.args[0], -weight, terms)
+
+    def _division(self, node: Any, weight: float, terms: Terms) -> None:
+        divisor = self._finite(self._form(node.args[1]))
+        if isinstance(node, ShareExpression):
+            own = self._finite(self._form(node.args[0]))
+            accumulate(terms, self._share(own, divisor - own).terms, weight)
+            return
+        if not divisor.terms:
+            raise GameError(f"'{self._subject}' divides by {node.args[1]}, which is 0. Change that value.")
+        if divisor.is_constant:
+            self._add(node.args[0], weight / divisor.constant, terms)
+        else:
+            part = self._finite(self._form(node.args[0]))
+            accumulate(
+                terms, (self._as_share(part, divisor) or part * self.tape.power(divisor, Form.number(-1))).terms, weight
+            )
+
+    def _share(self, own: Form, rivals: Form) -> Form:
+        for attraction in (
+            map(self.tape.expand, (own, rivals)) if self.box is not None and self.box.integer.any() else ()
+        ):
+            assert self.box is not None
+            if (
+                self.tape.degree(attraction) <= 1
+                and Ranges(self.tape, self.box.lower, self.box.upper).of(attraction)[0] < 0
+            ):
+                raise GameError(
+                    f"A share in '{self._subject}' has an attraction that can be negative. Check its data and bounds."
+                )
+        return self.tape.apply("share", own, rivals)
+
+    def _as_share(self, part: Form, total: Form) -> Form | None:
+        """A ratio of integer decisions whose numerator is, up to a factor, some of its denominator's terms."""
+        tape, box = self.tape, self.box
+        if box is None or not box.integer.any() or part.constant or not part.terms or tape.degree(total) > 2:
+            return None
+        part, total = tape.expand(part), tape.expand(total)
+        if not tape.is_plain(part) or not all(m in total.terms and box.integer[list(m)].any() for m in part.terms):
+            return None
+        own, first = Form({monomial: total.terms[monomial] for monomial in part.terms}), next(iter(part.terms))
+        factor = part.terms[first] / own.terms[first]
+        if not all(math.isclose(value, factor * own.terms[m], rel_tol=1e-13) for m, value in part.terms.items()):
+            return None
+        return tape.apply("share", own, total - own) * factor
+
+    def _function(self, node: Any, weight: float, terms: Terms) -> None:
+        name = node.getname()
+        arguments = [self._finite(self._form(argument)) for argument in node.args]
+        if isinstance(node, nodes.ExternalFunctionExpression):
+            if not all(argument.is_constant for argument in arguments):
+                self._refuse(node, weight, terms)
+            form = Form.number(node())
+        elif name in ("pow", "sqrt"):
+            form = self.tape.power(arguments[0], arguments[1] if name == "pow" else Form.number(0.5))
+        elif name == "log10":
+            form = self.tape.apply("log", *arguments) * (1 / math.log(10))
+        elif name in FUNCTIONS:
+            form = self.tape.apply(name, *arguments)
+        else:
+            return self._refuse(node, weight, terms)
+        accumulate(terms, form.terms, weight)
+
+    def _choice(self, node: Any, weight: float, terms: Terms) -> None:
+        test = self._form(node.args[0])
+        if test.is_constant:
+            self._add(node.args[1 if test.constant else 2], weight, terms)
+        else:
+            branches = (self._finite(self._form(branch)) for branch in node.args[1:])
+            accumulate(terms, self.tape.apply("if", test, *branches).terms, weight)
+
+    def _relation(self, node: Any, weight: float, terms: Terms) -> None:
+        sides = [self._finite(self._form(side)) for side in node.args]
+        if isinstance(node, nodes.EqualityExpression):
+            sides, stricts = [*sides, sides[0]], [False, False]
+        else:
+            stricts = list(node.strict) if isinstance(node.strict, tuple) else [node.strict]
+        holds = Form.number(1)
+        for left, right, strict in zip(sides, sides[1:], stricts, strict=False):
+            below = self.tape.apply("negative", left - right if strict else right - left)
+            holds = holds * (below if strict else Form.number(1) - below)
+        accumulate(terms, holds.terms, weight)
+
+    def _leaf(self, node: Any, weight: float, terms: Terms) -> None:
+        if isinstance(node, Real) or (hasattr(node, "dtype") and node.ndim == 0):
+            self._add(float(node), weight, terms)
+        elif not hasattr(node, "is_expression_type") or node.is_indexed():
+            self._refuse(node, weight, terms)
+        elif node.is_named_expression_type():
+            if id(node) not in self._named:
+                if node.expr is None:
+                    raise GameError(f"'{node.name}' has no expression, but '{self._subject}' uses it. Set it.")
+                self._named[id(node)] = self.shorten(self.read(node.expr, node))
+            accumulate(terms, self._named[id(node)].terms, weight)
+        elif node.is_expression_type() or not node.is_numeric_type():
+            self._refuse(node, weight, terms)
+        elif node.is_variable_type() and not node.fixed:
+            accumulate(terms, self._stranger(node, self._subject).terms, weight)
+        else:
+            self._add(self._number(node), weight, terms)
+
+    def _number(self, node: Any) -> float:
+        # Asking a Param for a value that it lacks would add an entry to it.
+        unset = node.is_parameter_type() and node._value is node.parent_component().default() is Param.NoValue
+        value = None if unset else node(exception=False)
+        if not isinstance(value, Real) or not math.isfinite(value):
+            kind = "Fixed variable" if node.is_variable_type() else "Param"
+            state = "has no value" if value is None else f"is {value!r}"
+            raise GameError(f"{kind} '{node}' {state}, but '{self._subject}' uses it. Give it a finite number.")
+        return float(value)
+
+    def _refuse(self, node: Any, weight: float, terms: Terms) -> None:
+        raise GameError(
+            f"'{self._subject}' holds {str(node)[:80]} ({type(node).__name__}), which no engine can optimise.\n"
+            "Write it with numbers, variables, arithmetic and Pyomo's own functions, such as pyo.exp."
+        )
+
+
+_Handler = Callable[[Reader, Any, float, Terms], None]
+_HANDLERS: tuple[tuple[Any, _Handler], ...] = (
+    (nodes.SumExpression, Reader._sum),
+    (nodes.ProductExpression, Reader._product),
+    (nodes.NegationExpression, Reader._negation),
+    (nodes.DivisionExpression, Reader._division),
+    (
+        (nodes.PowExpression, nodes.UnaryFunctionExpression, nodes.ExternalFunctionExpression),
+        Reader._function,
+    ),
+    ((numeric_expr.MaxExpression, numeric_expr.MinExpression), Reader._function),
+    (nodes.Expr_ifExpression, Reader._choice),
+    ((nodes.EqualityExpression, nodes.InequalityExpression, nodes.RangedExpression), Reader._relation),
+)
+
+
+@cache
+def _handler(kind: type) -> _Handler:
+    return next((handler for kinds, handler in _HANDLERS if issubclass(kind, kinds)), Reader._leaf)

@@ -1,1 +1,0 @@
-"""Best replies and the certificate in games with leaders and followers."""

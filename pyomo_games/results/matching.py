@@ -1,0 +1,82 @@
+"""Profiles from values that come by name: those in the model, in an earlier answer, or in a file."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pyomo.core import Var
+
+from pyomo_games.compiler.compile import current_values
+from pyomo_games.game.game import Game
+from pyomo_games.game.profile import Profile, Strategy
+from pyomo_games.modeling.errors import GameError
+from pyomo_games.results.equilibrium import Equilibrium
+
+Mixtures = Mapping[str, Sequence[tuple[float, Mapping[str, float]]]]
+
+
+def current_profile(game: Game) -> Profile:
+    """The pure profile that the model's variables hold.
+
+    Solvers give no value to a variable that appears nowhere, so any feasible one stands in for it.
+    """
+    forms = [
+        *(player.utility for player in game.players),
+        *(row.form for row in (*game.joint_region.rows, *game.markets)),
+    ]
+    used = {column for form in forms for column in game.tape.variables(form)} if _has_gaps(game) else None
+    columns = [
+        j for j, variable in enumerate(game.variables) if used is None or j in used or variable.value is not None
+    ]
+    x = np.clip(0.0, game.box.lower, game.box.upper)
+    x[columns] = current_values(game, columns)
+    near = game.box.integer & (np.abs(x - np.round(x)) <= 1e-6)
+    return Profile.pure(game, np.where(near, np.round(x), x) + 0.0)
+
+
+def _has_gaps(game: Game) -> bool:
+    return any(variable.value is None for variable in game.variables)
+
+
+def matching_profile(game: Game, equilibrium: Any) -> Profile:
+    """An equilibrium's strategies, matched by name to a game that may have been read since."""
+    if not isinstance(equilibrium, Equilibrium):
+        raise GameError(
+            f"Expected an equilibrium, not a {type(equilibrium).__name__}. Pass results.equilibrium, "
+            "or the results. pg.read_results reads a file."
+        )
+    prices = {variable.name: value for variable, value in equilibrium._expected}
+    return named_profile(game, equilibrium.strategies, prices)
+
+
+def named_profile(game: Game, mixtures: Mixtures, prices: Mapping[str, float]) -> Profile:
+    """The profile with these strategies by player and variable, and these prices."""
+    for name in set(mixtures) ^ set(game.player_keys.names):
+        raise GameError(f"Player '{name}' is in only one of the model and the equilibrium. Verify it on its own game.")
+    strategies, fixed = [], dict[str, Any]()
+    for player, keys in zip(game.players, game.variable_keys, strict=True):
+        mixture = mixtures[player.name]
+        for name in set(keys.names) - set(mixture[0][1]):
+            raise GameError(f"The equilibrium has no value for '{name}'. Solve the model again, or fix that variable.")
+        for name in set(mixture[0][1]) - set(keys.names):
+            fixed = fixed or {v.name: v for v in game.model.model().component_data_objects(Var) if v.fixed}
+            variable = fixed.get(name)
+            if variable is None or any(abs(values[name] - variable.value) > 1e-9 for _, values in mixture):
+                raise GameError(
+                    f"The equilibrium chooses '{name}', which the model no longer leaves free to take that value.\n"
+                    "Unfix it, or solve the model again."
+                )
+        points = np.array([[values[name] for name in keys.names] for _, values in mixture], dtype=float)
+        strategies.append(Strategy(points, np.array([probability for probability, _ in mixture])))
+    for variable in game.variables[game.decisions :]:
+        if variable.name not in prices:
+            raise GameError(f"The equilibrium has no value for '{variable.name}'. Solve the model again.")
+    profile = Profile(
+        game, strategies, np.array([prices[variable.name] for variable in game.variables[game.decisions :]])
+    )
+    is_coupled = game.is_staged or game.markets or game.shared or any(player.coupled for player in game.players)
+    if not profile.is_pure and is_coupled:
+        raise GameError(
+            "A mixed equilibrium has no meaning once constraints or stages couple the players. Solve the model again."
+        )
+    return profile

@@ -1,0 +1,127 @@
+"""What a solve returns."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Sequence
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from pyomo_games.modeling.errors import GameError
+from pyomo_games.results.equilibrium import Equilibrium
+from pyomo_games.results.pyomo_results import PyomoResults
+from pyomo_games.results.report import Report, Reported, equilibria_report
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FORMAT = "pyomo-games-results"
+FORMAT_VERSION = 1
+
+
+class Status(StrEnum):
+    """What a solve has proved. Each member equals its string."""
+
+    #: The question is answered with proof: one is found, all are listed, the best is best.
+    solved = "solved"
+    #: Proved: there is no equilibrium of the kind asked for.
+    no_equilibrium = "no_equilibrium"
+    #: Equilibria are returned, but something is not proved. The message says what.
+    unproven = "unproven"
+    #: None was found, and nothing is proved. The message says why.
+    not_found = "not_found"
+
+
+class Results(PyomoResults, Reported):
+    """The answer to one call of `solve`. Printing it gives a short table.
+
+    Attributes:
+        status: A `Status`.
+        message: What is not proved, or why nothing was found. It may be empty.
+        equilibria: The equilibria, the answer first. Each has passed the certificate.
+        continua: Lists of those `equilibria` that span a continuum of further ones.
+        ties: Under `find="likeliest"`, lists of those whose probabilities are equal within the sampling error.
+        method: The name of the method that gave the answer.
+        seconds: The time that the call took.
+    """
+
+    def __init__(
+        self,
+        status: Status,
+        equilibria: Sequence[Equilibrium],
+        *,
+        headline: str,
+        message: str,
+        method: str,
+        seconds: float,
+        options: dict[str, Any],
+        continua: Sequence[Sequence[Equilibrium]] = (),
+        ties: Sequence[Sequence[Equilibrium]] = (),
+        stopped: str = "",
+    ) -> None:
+        self.status, self.equilibria, self.message = status, list(equilibria), message
+        self.method, self.seconds = method, seconds
+        self.continua = [list(group) for group in continua]
+        self.ties = [list(group) for group in ties]
+        self._headline, self._options, self._stopped = headline, options, stopped
+
+    @property
+    def equilibrium(self) -> Equilibrium | None:
+        """The first equilibrium, or None."""
+        return self.equilibria[0] if self.equilibria else None
+
+    def _report(self) -> Report:
+        seconds = f"{self.seconds:.2f}" if self.seconds >= 0.01 else f"{self.seconds:.3f}"
+        return equilibria_report(f"{self._headline} ({self.method}, {seconds} s)", self.equilibria, self.message)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each equilibrium: its kind, welfare, probability and regret, each player's payoff
+        under the player's name, and each variable's expected value under the variable's name."""
+        import pandas as pd
+
+        rows = [equilibrium._row() for equilibrium in self.equilibria]
+        columns = [name for name, _ in rows[0]] if rows else ["kind", "welfare", "probability", "regret"]
+        return pd.DataFrame([[value for _, value in row] for row in rows], columns=columns).rename_axis("equilibrium")
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The results as JSON text, which is also written to `path` if there is one. `read_results` reads it."""
+        places = {id(equilibrium): place for place, equilibrium in enumerate(self.equilibria)}
+        record = {
+            "format": FORMAT,
+            "version": FORMAT_VERSION,
+            "status": str(self.status),
+            "summary": self._headline,
+            "message": self.message,
+            "method": self.method,
+            "seconds": self.seconds,
+            "options": self._options,
+            "equilibria": [_record(equilibrium) for equilibrium in self.equilibria],
+            "continua": [[places[id(equilibrium)] for equilibrium in group] for group in self.continua],
+            "ties": [[places[id(equilibrium)] for equilibrium in group] for group in self.ties],
+        }
+        text = json.dumps(record, indent=1, allow_nan=False)
+        if path is not None:
+            try:
+                Path(path).write_text(text + "\n", encoding="utf-8")
+            except OSError as error:
+                raise GameError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
+        return text
+
+
+def _record(equilibrium: Equilibrium) -> dict[str, Any]:
+    game = equilibrium._game
+    return {
+        "is_pure": equilibrium.is_pure,
+        "welfare": equilibrium.welfare,
+        "probability": equilibrium.probability,
+        "probability_error": equilibrium.probability_error,
+        "payoffs": dict(equilibrium.payoffs),
+        "regrets": dict(equilibrium.regrets),
+        "prices": {variable.name: value for variable, value in equilibrium._expected[game.decisions : game.box.size]},
+        "strategies": {
+            player: [{"probability": probability, "values": dict(values)} for probability, values in mixture]
+            for player, mixture in equilibrium.strategies.items()
+        },
+    }

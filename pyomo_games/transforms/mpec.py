@@ -1,0 +1,190 @@
+"""A leader's problem with its followers' optimality conditions as constraints, solved globally in SCIP."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise, product
+
+import numpy as np
+
+from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.forms import Floats, Form, Point, Tape
+from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.algebra.problem import Region, Row
+from pyomo_games.engines.base import Ending, Solution
+from pyomo_games.engines.precise import precise_maximum
+from pyomo_games.optimality.conditions import Conditions, rows_with_duals
+from pyomo_games.optimality.pairs import PairedProblem, Units
+from pyomo_games.optimality.singularities import singularities
+from pyomo_games.traits.traits import Traits
+
+Cuts = Sequence[tuple[Tape, list[Form]]]
+
+# Relative distances from a pole. SCIP cannot search across them at once, and counts the last as the pole itself.
+_SHELLS = (1e-3, 1e-6, 1e-9)
+# The bounds that are tried in turn, in the multipliers' own units.
+_MULTIPLIER_SUMS = (4.0, 64.0, 1024.0)
+# In units near one, rounding leaves this much of a zero.
+_DUST = 1e-15
+
+
+class Mpec:
+    """One leader's problem, while its rivals keep their decisions in `x`. For None, any point that suits all leaders.
+
+    A solution's point holds the variables of the conditions, the game's first, and its value is the leader's utility.
+    Integer followers only keep their constraints and the `cuts`.
+    """
+
+    def __init__(self, traits: Traits, leader: int | None, x: Floats, clock: Clock) -> None:
+        self._traits, self._game, self._clock = traits, traits.game, clock
+        game, movers = traits.game, traits.game.leaders if leader is None else [leader]
+        self._utility = Form() if leader is None else game.players[leader].utility
+        self._subject = "the leaders" if leader is None else f"the leader '{game.players[leader].name}'"
+        self._rivals = np.flatnonzero(np.isin(game.owner, [p for p in game.leaders if p not in movers]))
+        self._x = x
+        integer = [game.players[p] for p in game.followers if p not in game.continuous_followers]
+        with_duals = {id(row) for row, _ in rows_with_duals(game)}
+        shared = [row for row in game.shared if not np.isin(game.tape.variables(row.form), self._rivals).all()]
+        #: The rows that bind the leader, and that no follower cares about.
+        self.demands = [
+            *(row for p in movers for row in game.players[p].coupled),
+            *(row for row in shared if row not in game.rows_shared_by(game.followers)),
+        ]
+        self._rows = [
+            *(row for p in movers for row in game.players[p].rows),
+            *(row for member in integer for row in (*member.rows, *member.coupled)),
+            *(row for row in game.rows_shared_by(game.followers) if id(row) not in with_duals),
+        ]
+
+    def maximize(self, cuts: Cuts) -> Solution:
+        """The leader's best point among those that satisfy the conditions."""
+        limits = [*self._away_from_poles, *self._multiplier_limit]
+        return self._solve(self._traits.conditions, self._utility, self.demands, cuts, limits)
+
+    def is_feasible(self, demands: list[Row], cuts: Cuts) -> bool:
+        """Whether the conditions may be satisfied together with these of the `demands`."""
+        return self._solve(self._traits.conditions, Form(), demands, cuts).ending is not Ending.INFEASIBLE
+
+    def missed(self, cuts: Cuts, value: float) -> tuple[float, str]:
+        """The most above `value` that the leader may get at a reaction that `maximize` does not see, with the cause.
+
+        Those are the reactions close to a pole, and those that need not satisfy the conditions.
+        """
+        bounds = [(-math.inf, ""), *self._near_poles(cuts), *self._without_multipliers(cuts)]
+        bound, reason = max(bounds, key=lambda pair: pair[0])
+        return (bound, reason) if bound > value else (-math.inf, "")
+
+    def _near_poles(self, cuts: Cuts) -> Iterator[tuple[float, str]]:
+        for (base, size), (outer, inner) in product(self._poles, pairwise(_SHELLS)):
+            shell = Row(base, inner * size, outer * size)
+            found = self._solve(self._traits.conditions, self._utility, self.demands, cuts, [shell])
+            yield found.bound, "the search did not close next to a division by zero; bound the variables away from it"
+
+    def _without_multipliers(self, cuts: Cuts) -> Iterator[tuple[float, str]]:
+        """A best reply has multipliers unless a function has no slope there, or the gradients of its constraints are
+        dependent with a nonlinear one among them (Fritz John). Each of these cases is a set of feasible points."""
+        game, curved = self._game, {id(row): row for row, _ in self._traits.curvature.curved_rows}
+        corners = singularities(game)
+        if not corners and not curved:
+            return
+        conditions = self._traits.conditions.weighted(Form())
+        cases = []
+        for corner in corners:
+            row = Row(conditions.widened(corner.base), -math.inf, 0.0)
+            if corner.tempting is not None:
+                # A follower leaves a root that pays it infinitely much, unless its constraints hold it there.
+                row = Row(conditions.functions[corner.tempting], 1.0, math.inf)
+            cases += [(row, f"'{corner.source}' has no slope")] * (not row.form.is_constant)
+        if curved:
+            columns = (j for j, dual in enumerate(conditions.multipliers, game.box.size) if id(dual.row) in curved)
+            name = next(iter(curved.values())).source
+            cases.append((Row(Form.total(map(Form.symbol, columns)), 1.0, 1.0), f"'{name}' may leave no interior"))
+        # A shadow price has no value at such a point, so there any feasible one is a doubt.
+        utility, demands = (Form(), []) if game.priced else (self._utility, self.demands)
+        for row, cause in cases:
+            found = self._solve(conditions, utility, demands, cuts, [row])
+            bound = math.inf if game.priced and found.ending is not Ending.INFEASIBLE else found.bound
+            yield bound, f"where {cause}, a follower's reply need not satisfy its optimality conditions"
+
+    @cached_property
+    def _multiplier_limit(self) -> list[Row]:
+        """A proved bound on the multipliers of nonlinear rows, if there is one. SCIP needs it to close its search.
+
+        Divided by one plus their sum, the conditions have multipliers whose sum is below 1, and the rest of 1 as a
+        weight on the payoffs. If those have no solution with a sum near 1, the sum was not large.
+        """
+        conditions, first = self._traits.conditions, self._game.box.size
+        columns = [
+            j
+            for j in range(first, first + len(conditions.multipliers))
+            if conditions.lower[j] == 0 and conditions.tape.degree(conditions.functions[j]) > 1
+        ]
+        # A shadow price is divided too, which bounds of its own would not allow.
+        prices = slice(first - len(self._game.priced), first)
+        if not columns or np.isfinite([self._game.box.lower[prices], self._game.box.upper[prices]]).any():
+            return []
+        total = Form.total(map(Form.symbol, columns), (1 / Units(conditions).unit[columns]).tolist())
+        divided = conditions.weighted(Form.number(1) - total)
+        for most in _MULTIPLIER_SUMS:
+            found = self._solve(divided, Form(), [], (), [*self._away_from_poles, Row(total, most / (1 + most), 1.0)])
+            if found.x is None:
+                return [Row(total, -math.inf, 1.01 * most)] if found.ending is Ending.INFEASIBLE else []
+        return []
+
+    @property
+    def _away_from_poles(self) -> list[Row]:
+        return [Row(base, _SHELLS[0] * size, math.inf) for base, size in self._poles]
+
+    @cached_property
+    def _poles(self) -> list[tuple[Form, float]]:
+        """The linear divisors in the payoffs that can come down to 0, each with its usual size."""
+        game, tape, conditions = self._game, self._game.tape, self._traits.conditions
+        utilities = [self._utility, *(game.players[p].utility for p in game.continuous_followers)]
+        powers = (tape.atom(s) for utility in utilities for s in tape.needs(utility))
+        bases = (atom.arguments[0] for atom in powers if atom.function == "pow" and atom.arguments[1].constant < 0)
+        linear = {base.key: tape.expand(base) for base in bases if tape.degree(base) == 1}
+        if not linear:
+            return []
+        ranges, units = Ranges(tape, *self._held(game.box.lower, game.box.upper)), Units(conditions).unit
+        sized = ((base, float(np.abs(base.linear(len(units)) * units).max())) for base in linear.values())
+        return [(base, size) for base, size in sized if 0 <= ranges.of(base)[0] < _SHELLS[0] * size]
+
+    def _held(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """These bounds with the rivals' decisions fixed."""
+        lower, upper = lower.copy(), upper.copy()
+        lower[self._rivals] = upper[self._rivals] = self._x[self._rivals]
+        return lower, upper
+
+    def _solve(
+        self, conditions: Conditions, utility: Form, demands: list[Row], cuts: Cuts, more: Sequence[Row] = ()
+    ) -> Solution:
+        game, rows = self._game, [*self._rows, *demands]
+        lower, upper = self._held(conditions.lower, conditions.upper)
+        least, most = Region(
+            conditions.tape, lower, upper, np.zeros(len(lower), dtype=bool), tuple(more)
+        ).implied_bounds
+        conditions, varying = replace(conditions, lower=lower, upper=upper), utility - utility.constant
+        hints = [varying, *(row.form - end for row in rows for end in {row.lower, row.upper} if math.isfinite(end))]
+        units = Units(
+            conditions,
+            [conditions.widened(form) for form in hints],
+            np.where(most > least + 1e-12, most - least, np.inf),
+        )
+        paired = PairedProblem(conditions, units, choices=cuts)
+        widened = [replace(row, form=conditions.widened(row.form)) for row in rows]
+        scaled = [paired.row(row, conditions.tape) for row in (*widened, *more)]
+        goal = paired.form(conditions.widened(utility), conditions.tape)
+        for form in dict.fromkeys([paired.simplified(goal), goal]):
+            found = precise_maximum(paired, scaled, form, self._clock, f"the problem of {self._subject}")
+            if found.ending is not Ending.FAILED:
+                break
+        if found.x is None:
+            return found
+        z = np.clip(units.unscaled(np.where(np.abs(found.x) > _DUST, found.x, 0.0)), lower, upper) + 0.0
+        value = float(Point(game.tape, z[: game.box.size]).value(utility))
+        highest = float(Ranges(game.tape, lower, upper).of(utility)[1])
+        # The goal is the utility in other terms. If the two differ here by more than rounding, so may the bound.
+        agrees = found.value - value <= 1e-6 * max(1.0, abs(value))
+        bound = value + (found.bound - found.value) if agrees else found.bound
+        return replace(found, x=z, value=value, bound=max(value, min(highest, bound)))
