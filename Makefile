@@ -8,7 +8,7 @@ demo: $(VENV)/installed
 	$(BIN)/pyomo-games solve models/knapsack.py models/knapsack.dat
 
 test: $(VENV)/installed
-	$(BIN)/python -m pytest -q
+	$(BIN)/python -m pytest -q -n 2
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

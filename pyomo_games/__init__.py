@@ -8,7 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import pyomo_games.solvers.plugin
-import pyomo_games.transforms  # noqa: F401
+import pyomo_games.solvers.transformations  # noqa: F401
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.modeling.player import Player
 

@@ -1,6 +1,7 @@
 """Recover exact numbers from floats. Arrays of them have dtype `object` and hold Python integers."""
 
 import math
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -124,3 +125,33 @@ def common_step(form: Form, integer: Flags, finest: float) -> float:
     parts = math.lcm(*(ratio.denominator for ratio in ratios))
     is_exact = all(abs(ratio - value / largest) < 1e-13 for ratio, value in zip(ratios, values, strict=True))
     return largest / parts if is_exact and parts * finest <= 1 else 0.0
+
+
+@dataclass(frozen=True)
+class Resolution:
+    """How a sum of terms is read, so that payoffs which tie on paper tie here, whatever has cancelled in them.
+
+    Rounding has moved such a sum by at most `noise`. Its true value is a multiple of `step`, unless that is 0.
+    """
+
+    noise: float
+    step: float
+
+    @staticmethod
+    def of(coefficients: Floats | None, size: float) -> "Resolution":
+        """For terms of up to this size, which are these coefficients times whole numbers, or for None anything."""
+        noise, distinct = 1e-14 * size, np.unique(np.abs(np.zeros(0) if coefficients is None else coefficients))
+        if not len(distinct) or not size:
+            return Resolution(noise, 0.0)
+        parts = 1
+        for ratio in (distinct / distinct[-1]).tolist():
+            if abs(ratio * parts - round(ratio * parts)) > 1e-14 * parts:
+                parts *= Fraction(ratio * parts).limit_denominator(10**6).denominator
+            if parts > 10**6 or abs(ratio * parts - round(ratio * parts)) > 1e-14 * parts:
+                return Resolution(noise, 0.0)
+        step = float(distinct[-1]) / parts
+        return Resolution(noise, step if step > 1e3 * noise else 0.0)
+
+    def read(self, values: Floats) -> Floats:
+        """Sums or differences of the terms, without their rounding as far as that is known."""
+        return np.round(values / self.step) * self.step if self.step else np.where(abs(values) > self.noise, values, 0)

@@ -8,7 +8,7 @@ sum. An atom is stored once however many forms use it, so a price in a thousand 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import chain
@@ -246,13 +246,14 @@ class Tape:
         source: Tape,
         variable: Callable[[int], Form],
         unit_sums: bool = False,
-        known: Mapping[int, Form] | None = None,
+        known: dict[int, Form] | None = None,
     ) -> Form:
         """A form of `source` on this tape, with `variable(j)` in the place of each variable.
 
-        With `unit_sums`, the atom of each sum is scaled to a largest coefficient near one. `known` replaces atoms.
+        With `unit_sums`, the atom of each sum is scaled to a largest coefficient near one. `known` replaces atoms,
+        and gains the images of the others, so that many forms share the work.
         """
-        images: dict[int, Form] = dict(known or {})
+        images = {} if known is None else known
 
         def polynomial(part: Form) -> Form:
             terms: Terms = {}

@@ -120,6 +120,12 @@ class Region:
                 break
         return lower, upper
 
+    @property
+    def endless(self) -> Flags:
+        """Which variables can take infinitely many values, given their bounds, stated or implied."""
+        lower, upper = self.implied_bounds
+        return ~((self.integer & np.isfinite(upper - lower)) | (self.lower == self.upper))
+
     def with_rows(self, rows: list[Row], tape: Tape | None = None) -> Region:
         """The region cut by more rows, which may use the atoms of a longer tape."""
         return replace(self, tape=tape or self.tape, rows=(*self.rows, *rows))
@@ -166,6 +172,11 @@ class Region:
 def unit_of(form: Form) -> float:
     """What counts as one for a form: 1, or its largest coefficient if all are smaller."""
     return min(1.0, max((abs(value) for monomial, value in form.terms.items() if monomial), default=1.0))
+
+
+def largest_coefficient(form: Form) -> float:
+    """The size of a form in variables of size one, without its constant."""
+    return max((abs(value) for monomial, value in form.terms.items() if monomial), default=abs(form.constant)) or 1.0
 
 
 @dataclass(frozen=True, eq=False)

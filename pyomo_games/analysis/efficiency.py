@@ -11,9 +11,9 @@ from pyomo_games.game.profile import Profile, Strategy
 from pyomo_games.game.separation import expected_value
 from pyomo_games.methods.finite.starts import optimistic_problem, reply_when_alone
 from pyomo_games.methods.run import Run
-from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.errors import GameError, number
 from pyomo_games.results.matching import matching_profile
-from pyomo_games.results.report import Report, Reported, number
+from pyomo_games.results.report import Report, Reported
 from pyomo_games.results.results import Results
 
 # Each price with the questions whose proved answer settles it.
@@ -85,7 +85,8 @@ class Efficiency(Reported):
         find = results._options["find"]
         ranked_by_welfare = self._run.game.criterion is None or find not in ("best", "worst")
         if results.status != "solved" or find not in questions or not ranked_by_welfare:
-            advice = "" if self._run.game.is_staged and not self._run.traits.peak_load else "; solve with find='all'"
+            can_list = not self._run.game.is_staged or any(f.lists_equilibria() for f in self._run.traits.families)
+            advice = "; solve with find='all'" * can_list
             notes.append(f"unproven: the equilibria are not proved to be all that matter{advice}")
         elif results.continua and (len(questions) == 2 or len(self._run.game.players) > 2):
             notes.append("taken over the extreme equilibria of a continuum")
@@ -109,7 +110,7 @@ class Efficiency(Reported):
     def _alone(self) -> list[Any]:
         if self._run.game.is_staged:
             raise _UndefinedError("it is for players who move at once")
-        replies = [reply_when_alone(self._run, p) for p in range(len(self._run.game.players))]
+        replies = [reply_when_alone(replier, Profile.zero(self._run.game)) for replier in self._run.referee.repliers]
         for member, reply in zip(self._run.game.players, replies, strict=True):
             if reply is None:
                 raise _UndefinedError(f"{member.name} has no best strategy when it is alone")

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.exact import Resolution
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
 from pyomo_games.modeling.errors import GameError
@@ -55,7 +56,7 @@ def likelihoods(traits: Traits, profiles: Sequence[Profile], random: np.random.G
     estimates = np.ones((_BATCHES + 1, len(profiles)))
     for p, mix in enumerate(mixes):
         table = np.moveaxis(tables.dense(p, own_only=True), p, 0).reshape(tables.sizes[p], -1)
-        batches = _incentives(table, tables.noise[p], random, clock)
+        batches = _incentives(table, tables.resolutions[p], random, clock)
         shares = np.vstack([batches.sum(axis=0), batches.sum(axis=0) - batches]) @ mix.T
         estimates *= shares / shares.sum(axis=1, keepdims=True)
     probabilities = estimates[0]
@@ -73,11 +74,11 @@ def likelihoods(traits: Traits, profiles: Sequence[Profile], random: np.random.G
     return Likelihoods(probabilities, error(estimates), ranks)
 
 
-def _incentives(table: Floats, noise: float, random: np.random.Generator, clock: Clock) -> Floats:
+def _incentives(table: Floats, resolution: Resolution, random: np.random.Generator, clock: Clock) -> Floats:
     """Each strategy's incentive, as estimated from each batch of draws."""
     count, combinations = table.shape
-    table = table - table.max(axis=0)
-    tie = 1e-12 * np.abs(table).max() + noise
+    table = resolution.read(table - table.max(axis=0))
+    tie = 1e-12 * np.abs(table).max() + resolution.noise
     if count == 1 or combinations <= 2:
         return np.tile(_lengths(table[:, 0], table[:, -1], tie), (_BATCHES, 1))
     batches = np.empty((_BATCHES, count))

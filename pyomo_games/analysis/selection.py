@@ -23,11 +23,11 @@ class Selection:
 
 def select(run: Run) -> Selection:
     """The answer first. Lists are ordered by welfare, unless they are ranked by likelihood."""
-    found, find = run.found, run.options.find
+    found, find = run.findings.found, run.options.find
     if not found:
         return Selection({})
     if find in ("one", "best", "worst"):
-        place = 0 if find == "one" else int(np.argmax([run.score(certificate.profile) for certificate in found]))
+        place = 0 if find == "one" else int(np.argmax([run.goal.score(certificate.profile) for certificate in found]))
         return Selection({place: found[place].equilibrium()})
     utilities = np.array([[check.utility for check in certificate.checks] for certificate in found])
     utilities = utilities[:, [player.is_party for player in run.game.players]]
@@ -50,7 +50,7 @@ def _by_likelihood(run: Run, selection: Selection) -> Selection:
     clock = Clock(None if limit is None else max(limit - run.clock.elapsed, GRACE))
     try:
         ranking = likelihoods(
-            run.traits, [run.found[p].profile for p in places], np.random.default_rng(run.options.seed), clock
+            run.traits, [run.findings.found[p].profile for p in places], np.random.default_rng(run.options.seed), clock
         )
     except (OutOfTimeError, KeyboardInterrupt):
         return Selection(selection.equilibria, gap="the solve was stopped before the equilibria were ranked")

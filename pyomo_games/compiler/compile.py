@@ -17,6 +17,7 @@ from pyomo_games.compiler.reader import Reader
 from pyomo_games.compiler.shadow_prices import check_shadow_prices, meaningful_shadow_prices
 from pyomo_games.game.game import Game, Member, columns_of
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.internals import declared_bounds
 from pyomo_games.modeling.inventory import Holdings, Inventory
 
 
@@ -147,11 +148,8 @@ def _read_domain(reader: Reader, variable: Any, intervals: dict[int, Any]) -> tu
             f"Variable '{variable.name}' has the domain {domain.name}, which is not an interval of reals or "
             "integers.\nChoose among its values with binary variables."
         )
-    # The public bounds merge these with the domain's, and so hide a NaN or a missing Param.
-    lower, upper = (
-        reader.bound(variable._lb, -math.inf, variable),
-        reader.bound(variable._ub, math.inf, variable),
-    )
+    lower, upper = declared_bounds(variable)
+    lower, upper = reader.bound(lower, -math.inf, variable), reader.bound(upper, math.inf, variable)
     return (
         lower if least is None else max(lower, least),
         upper if most is None else min(upper, most),

@@ -7,6 +7,7 @@ from pyomo.core.expr import EqualityExpression, InequalityExpression, RangedExpr
 from pyomo.core.expr.numvalue import is_fixed
 
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.internals import sides_of
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,10 @@ def _sides(expression: Any) -> tuple[Any, Any, Any]:
 
 def readings(condition: Any) -> list[Pair]:
     """The ways to read a Complementarity as a `Pair`: one for each side that can be the level."""
-    if len(getattr(condition, "_args", ())) != 2:
+    if len(sides := sides_of(condition)) != 2:
         raise GameError(f"Complementarity '{condition.name}' is empty. Give it complements(a, b), or deactivate it.")
     found = []
-    for own, other in (condition._args, condition._args[::-1]):
+    for own, other in (sides, sides[::-1]):
         (lower, level, upper), (least, body, most) = _sides(own), _sides(other)
         bounds = (lower is not None) + (upper is not None)
         if isinstance(own, EqualityExpression):

@@ -1,7 +1,7 @@
 """Observed games whose payoffs hold unknown Params, and what a deviation gains as a function of those."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -16,6 +16,7 @@ from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
 from pyomo_games.modeling.errors import GameError, suggest
 from pyomo_games.modeling.inventory import check_is_concrete
+from pyomo_games.traits.family import Family
 from pyomo_games.traits.traits import Traits
 
 
@@ -80,7 +81,7 @@ class Gain:
 class Observation:
     """A game compiled with the unknowns as further variables, and the decisions that were seen in it."""
 
-    def __init__(self, model: Any, unknowns: list[Unknown], label: str) -> None:
+    def __init__(self, model: Any, unknowns: list[Unknown], label: str, families: Sequence[type[Family]]) -> None:
         self.label = label
         try:
             check_is_concrete(model)
@@ -89,7 +90,7 @@ class Observation:
             self.game.require_one_stage(
                 "estimate", "Estimate the followers alone, with the leaders deactivated and their variables fixed"
             )
-            self.traits = Traits(self.game)
+            self.traits = Traits(self.game, families)
             self.seen = self._checked(current_values(self.game, range(self.game.decisions)), unknowns)
         except GameError as error:
             raise GameError(f"In {label}: {error}") from None
@@ -138,7 +139,9 @@ class Observation:
         return Gain(tape, tape.expand(after - before))
 
 
-def read_observations(observations: Any, unknowns: Any) -> tuple[list[Observation], list[Unknown]]:
+def read_observations(
+    observations: Any, unknowns: Any, families: Sequence[type[Family]] = ()
+) -> tuple[list[Observation], list[Unknown]]:
     """The checked observations and unknowns. One model stands for a list of one."""
     models = (
         [observations]
@@ -148,7 +151,7 @@ def read_observations(observations: Any, unknowns: Any) -> tuple[list[Observatio
     if not models:
         raise GameError("There are no observations. Pass a list of games whose variables hold what was seen.")
     checked = read_unknowns(models[0], unknowns)
-    read = [Observation(model, checked, f"observation {number}") for number, model in enumerate(models)]
+    read = [Observation(model, checked, f"observation {number}", families) for number, model in enumerate(models)]
     for place in sorted(
         set(range(len(checked))) - set().union(*(observation.moved_unknowns() for observation in read))
     ):

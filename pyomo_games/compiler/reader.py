@@ -9,7 +9,6 @@ from numbers import Real
 from typing import Any
 
 from pyomo.core import expr as nodes
-from pyomo.core.base.param import Param
 from pyomo.core.expr import numeric_expr
 from pyomo.core.expr.numvalue import native_numeric_types
 
@@ -17,6 +16,7 @@ from pyomo_games.algebra.forms import FUNCTIONS, LONG, Form, Monomial, Tape, Ter
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Region
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.internals import is_unset
 from pyomo_games.modeling.terms import ShareExpression
 
 # Python frames take no C stack, so an expression nested this deep is safe to read by recursion.
@@ -256,9 +256,7 @@ class Reader:
             self._add(self._number(node), weight, terms)
 
     def _number(self, node: Any) -> float:
-        # Asking a Param for a value that it lacks would add an entry to it.
-        unset = node.is_parameter_type() and node._value is node.parent_component().default() is Param.NoValue
-        value = None if unset else node(exception=False)
+        value = None if node.is_parameter_type() and is_unset(node) else node(exception=False)
         if not isinstance(value, Real) or not math.isfinite(value):
             kind = "Fixed variable" if node.is_variable_type() else "Param"
             state = "has no value" if value is None else f"is {value!r}"

@@ -8,10 +8,9 @@ import numpy as np
 from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.forms import Form, Tape, Terms
 from pyomo_games.algebra.intervals import Ranges
-from pyomo_games.algebra.problem import Problem
+from pyomo_games.algebra.problem import Problem, largest_coefficient
 from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
 from pyomo_games.engines.scaling import rescaled, scale_of
-from pyomo_games.optimality.pairs import largest_coefficient
 
 Pairs = list[tuple[int, int]]
 

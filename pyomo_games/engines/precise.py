@@ -10,7 +10,7 @@ from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.exact import common_step
 from pyomo_games.algebra.forms import Floats, Form, Point
 from pyomo_games.algebra.intervals import Ranges
-from pyomo_games.algebra.problem import Problem, Region, Row
+from pyomo_games.algebra.problem import Problem, Region
 from pyomo_games.engines.base import Ending, Solution, UnsupportedError
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.engines.pairs import CEILINGS, Pairs, maximize_with_pairs
@@ -18,7 +18,6 @@ from pyomo_games.engines.pieces import maximize_by_pieces
 from pyomo_games.engines.polish import polish
 from pyomo_games.engines.search import is_at_a_pole
 from pyomo_games.modeling.errors import GameError
-from pyomo_games.optimality.pairs import PairedProblem
 
 # The objective is scaled so that its terms are about this large, as SCIP's tolerances are absolute.
 _SIZE = 16.0
@@ -32,17 +31,18 @@ _FAR = 1e6
 _SPARE = 0.15
 
 
-def precise_maximum(paired: PairedProblem, rows: list[Row], goal: Form, clock: Clock, subject: str) -> Solution:
+def precise_maximum(whole: Problem, pairs: Pairs, clock: Clock, subject: str) -> Solution:
     """The maximum of a goal of any size. Its bound equals its value if they differ by the solver's noise alone.
 
     SCIP's tolerances are absolute, and its gap is relative to the objective. If the goal at the first answer is small
     beside its coefficients, as when a large penalty cancels, both were too wide, and it is solved again to measure.
     """
+    goal = whole.objective
     sizes = [abs(value) for monomial, value in goal.terms.items() if monomial] or [1.0]
     size, level = max(sizes), goal.constant
     for is_last in (False, True):
-        problem = paired.problem((goal - level) * (_SIZE / size), rows)
-        found = _scaled_maximum(problem, paired.pairs, clock, subject)
+        problem = replace(whole, objective=(goal - level) * (_SIZE / size))
+        found = _scaled_maximum(problem, pairs, clock, subject)
         if found.x is None:
             return found
         unit = size / _SIZE

@@ -63,6 +63,11 @@ class Profile:
         profile.mean, profile.mixers = np.array(x, dtype=float), 0
         return profile
 
+    @staticmethod
+    def zero(game: Game) -> Profile:
+        """The profile in which every variable is 0. It need not be feasible."""
+        return Profile.pure(game, np.zeros(game.box.size))
+
     def replacing(self, player: int, x: Floats) -> Profile:
         """The profile after one player has changed to the pure strategy `x`."""
         before = self.strategies

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_games.algebra.exact import Resolution
 from pyomo_games.algebra.forms import Floats, Form, Ints, Monomial, Point, Tape, Terms, accumulate, pack
 from pyomo_games.algebra.problem import without_binary_powers
 from pyomo_games.game.game import Game, members
@@ -105,18 +106,18 @@ class Separation:
         place = int(rival is not None and rival < player)
         return self.products[terms, place], self.products[terms, 0 if rival is None else 1 - place], terms
 
-    def largest_term(self, player: int, points: Sequence[Floats]) -> float:
-        """About the most that any one term which a player can move amounts to, on lists of strategies."""
-        reach = np.ones(len(self.features) + 1)
+    def resolution(self, player: int, points: Sequence[Floats]) -> Resolution:
+        """How finely the terms that a player can move are to be read, on lists of strategies."""
+        reach, moved = np.ones(len(self.features) + 1), (self.feature_owner[self.products] == player).any(axis=1)
         for p, rows in enumerate(points):
             mine = np.flatnonzero(self.feature_owner == p)
             reach[mine] = np.abs(self.feature_values(p, np.abs(rows).max(axis=0, keepdims=True, initial=0), mine))[0]
         with np.errstate(invalid="ignore"):
-            terms = (np.abs(self.coefficients) * reach[self.products].prod(axis=1))[
-                (self.feature_owner[self.products] == player).any(axis=1)
-            ]
+            terms = (np.abs(self.coefficients) * reach[self.products].prod(axis=1))[moved]
         joint = [abs(value) for mask, form in self.joint.items() if mask >> player & 1 for value in form.terms.values()]
-        return max([float(terms[np.isfinite(terms)].max(initial=0)), *joint])
+        is_whole = not joint and self._game.tape.is_plain(self._all_features) and not any(np.any(x % 1) for x in points)
+        size = max([float(terms[np.isfinite(terms)].max(initial=0)), *joint])
+        return Resolution.of(self.coefficients[moved] if is_whole else None, size)
 
     @property
     def is_multilinear(self) -> bool:

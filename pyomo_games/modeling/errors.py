@@ -36,3 +36,10 @@ def listing(items: Iterable[object], most: int = 5) -> str:
 def counted(number: int, singular: str, plural: str | None = None) -> str:
     """A number with its noun, such as '1 player' or '2 players'."""
     return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+
+
+def number(value: float) -> str:
+    """Three decimals at most, but always three significant digits."""
+    if value and not 1e-3 <= abs(value) < 1e12:
+        return f"{value:.3g}"
+    return f"{value + 0.0:.3g}" if abs(value) < 1 else f"{value:.3f}".rstrip("0").rstrip(".")

@@ -82,7 +82,7 @@ class Player(CustomBlock):
 
     def construct(self, data: Any = None) -> None:
         """Build every member, and then what each owns and its payoff."""
-        if self._constructed:
+        if self.is_constructed():
             return
         super().construct(data)
         for index, block in self.items():

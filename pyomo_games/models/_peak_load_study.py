@@ -10,11 +10,12 @@ from pyomo_games.algebra.forms import Floats, Form, Tape
 from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.compiler.compile import compile_game
 from pyomo_games.engines.optimizer import Optimizer
+from pyomo_games.families.peak_load.family import PeakLoads
 from pyomo_games.families.peak_load.patterns import PatternSearch
 from pyomo_games.families.peak_load.peak_load import METHOD, is_exact, why_incomplete
 from pyomo_games.families.peak_load.structure import PeakLoad
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.run import Options
+from pyomo_games.methods.options import Options
 from pyomo_games.methods.staged.referee import referee_of
 from pyomo_games.modeling.errors import GameError, warn
 from pyomo_games.results.equilibrium import Equilibrium
@@ -26,10 +27,10 @@ _MOST_STEPS = 60
 
 
 def _structure(model: Any, subject: str) -> tuple[Traits, PeakLoad]:
-    traits = Traits(compile_game(model))
-    if traits.peak_load is None:
+    traits = Traits(compile_game(model), [PeakLoads])
+    if (game := PeakLoads.of(traits).structure) is None:
         raise GameError(f"{subject} does not fit: {METHOD.refusal(traits, Options())}.\nBuild the model afresh.")
-    return traits, traits.peak_load
+    return traits, game
 
 
 def peak_load_local_equilibria(model: Any) -> list[Equilibrium]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats, Form, Tape, Terms
 from pyomo_games.algebra.intervals import Ranges
-from pyomo_games.algebra.problem import Problem, Region, Row
+from pyomo_games.algebra.problem import Problem, Region, Row, largest_coefficient
 from pyomo_games.algebra.sizes import natural_sizes
 from pyomo_games.optimality.conditions import Conditions
 from pyomo_games.optimality.duality import without_products
@@ -173,11 +173,6 @@ class PairedProblem:
         integer = np.pad(self._units.integer, (0, 2 * len(self.pairs)))
         upper[self._switches], integer[self._switches] = 1.0, True
         return Problem(Region(self.tape, lower, upper, integer, (*self._rows, *rows)), self.tape, objective)
-
-
-def largest_coefficient(form: Form) -> float:
-    """The size of a form in variables of size one, without its constant."""
-    return max((abs(value) for monomial, value in form.terms.items() if monomial), default=abs(form.constant)) or 1.0
 
 
 def _normalised(form: Form) -> Form:

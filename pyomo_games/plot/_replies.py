@@ -8,7 +8,7 @@ from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.run import Options
+from pyomo_games.methods.options import Options
 from pyomo_games.methods.staged.referee import StagedReferee, referee_of
 from pyomo_games.modeling.errors import GameError, counted
 from pyomo_games.plot._canvas import axes, finish
@@ -16,6 +16,7 @@ from pyomo_games.replies.certificate import Referee
 from pyomo_games.replies.replier import NoBestReplyError
 from pyomo_games.results.matching import matching_profile
 from pyomo_games.results.results import Results
+from pyomo_games.solvers.routing import families
 from pyomo_games.solvers.solve import solve
 from pyomo_games.traits.traits import Traits
 
@@ -33,7 +34,7 @@ def replies(
     model is solved for one equilibrium. `limits` is the range of both axes; the default comes from the variables'
     bounds, or else from the equilibria. The model is not changed.
     """
-    traits = Traits(compile_game(model))
+    traits = Traits(compile_game(model), families())
     game = traits.game
     pair = [game.players[p] for p in game.leaders] if len(game.leaders) > 1 else list(game.players)
     if len(pair) != 2 or any(member.size != 1 for member in pair) or (len(game.leaders) < 2 and game.box.size > 2):
@@ -78,7 +79,7 @@ def _reply(referee: Referee, player: int, rival: float) -> float:
     x[1 - player] = rival
     try:
         if isinstance(referee, StagedReferee) and len(game.leaders) == 2:
-            profile = referee.lead(player, x).profile
+            profile = referee.lead(player, Profile.pure(game, x)).profile
             return np.nan if profile is None else float(profile.mean[player])
         best = referee.repliers[player].maximize(referee.repliers[player].problem(Profile.pure(game, x)))
     except NoBestReplyError:

@@ -3,19 +3,13 @@
 import numpy as np
 
 from pyomo_games.algebra.clock import Clock
-from pyomo_games.algebra.forms import Flags, Floats, Point
+from pyomo_games.algebra.forms import Floats, Point
 from pyomo_games.algebra.problem import Region, unit_of
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.traits.traits import Traits
 
 # The most numbers in a list of strategies, finished or partial.
 _MOST_CELLS = 30_000_000
-
-
-def endless_variables(region: Region) -> Flags:
-    """Which variables can take infinitely many values, given their bounds, stated or implied."""
-    lower, upper = region.implied_bounds
-    return ~((region.integer & np.isfinite(upper - lower)) | (region.lower == region.upper))
 
 
 def every_strategy(traits: Traits, player: int, most: int, clock: Clock, remedy: str) -> Floats:
@@ -37,7 +31,7 @@ def list_strategies(region: Region, most: int, clock: Clock) -> Floats | None:
     Variables are set one after another, and a partial point is dropped once some row is out of its reach.
     """
     rows = region.linear
-    if endless_variables(region).any() or region.size * len(rows.lower) > _MOST_CELLS:
+    if region.endless.any() or region.size * len(rows.lower) > _MOST_CELLS:
         return None
     lower, upper = region.implied_bounds
     if np.any(lower > upper):

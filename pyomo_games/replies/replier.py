@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -12,18 +12,16 @@ from pyomo_games.algebra.forms import Floats, Form, Point, Tape
 from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.families.congestion.paths import linear_in_binaries, shortest_route
-from pyomo_games.families.congestion.structure import Route
-from pyomo_games.families.lot_sizing.replies import best_plan
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.knapsack import Knapsack
 from pyomo_games.replies.listing import list_strategies
-from pyomo_games.replies.separable import maximize_separable
+from pyomo_games.replies.separable import linear_in_binaries, maximize_separable
 from pyomo_games.replies.shares import Shares
 from pyomo_games.replies.univariate import maximize_univariate
+from pyomo_games.traits.family import Shortcut
 from pyomo_games.traits.traits import Traits
 
 # Up to this many strategies, trying each is faster than calling a solver.
@@ -55,10 +53,6 @@ class Replier:
     def knapsack(self) -> Knapsack | None:
         """The player's feasible set as a knapsack, if it is one."""
         return Knapsack.recognise(self.region)
-
-    @cached_property
-    def _route(self) -> Route | None:
-        return Route.recognise(self.region)
 
     @cached_property
     def short_list(self) -> Floats | None:
@@ -170,8 +164,11 @@ class Replier:
             "in closed form": maximize_separable,
             "by interval branch and bound": maximize_univariate,
             "by the knapsack recursion": self._by_knapsack,
-            "by the lot-sizing recursion": self._by_lots,
-            "along shortest paths": self._by_path,
+            **{
+                name: partial(_by_shortcut, shortcut)
+                for family in self._traits.families
+                for name, shortcut in family.shortcuts(self._player).items()
+            },
             "by trying every strategy": self._by_trial,
         }
         for name, way in ways.items() if problem.region is self.region else ():
@@ -183,15 +180,6 @@ class Replier:
         if self.knapsack is None or problem.quadratic is None or not problem.is_linear:
             return None
         return _optimum(problem, self.knapsack.maximize(problem.quadratic.linear(self.region.size)))
-
-    def _by_lots(self, problem: Problem) -> Solution | None:
-        plant = self._traits.plants[self._player]
-        return None if plant is None else _optimum(problem, best_plan(plant, problem))
-
-    def _by_path(self, problem: Problem) -> Solution | None:
-        if self._route is None or problem.quadratic is None or not problem.is_linear:
-            return None
-        return _optimum(problem, shortest_route(self._route, -problem.quadratic.linear(self.region.size)))
 
     def _by_trial(self, problem: Problem) -> Solution | None:
         if self.short_list is None or not len(self.short_list):
@@ -223,6 +211,10 @@ class Replier:
 def _optimum(problem: Problem, x: Floats | None) -> Solution | None:
     value = math.nan if x is None else problem.value(x)
     return None if x is None else Solution(Ending.FEASIBLE, x, value, value)
+
+
+def _by_shortcut(shortcut: Shortcut, problem: Problem) -> Solution | None:
+    return _optimum(problem, shortcut(problem))
 
 
 def _admitting(rows: list[Row], tape: Tape, x: Floats) -> list[Row]:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_games.algebra.forms import Form, Point
 from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.base import UNBOUNDED, Ending, Solution
 
@@ -26,3 +27,19 @@ def maximize_separable(problem: Problem) -> Solution | None:
         x = np.where((other - x) * (slope + curve * (other + x)) > 0, other, x)
     value = problem.value(x)
     return Solution(Ending.FEASIBLE, x + 0.0, value, value)
+
+
+def linear_in_binaries(problem: Problem) -> Problem:
+    """The same problem with a linear objective, if each of its terms depends on one binary only; else as it is."""
+    tape, region, form = problem.tape, problem.region, problem.objective
+    if tape.is_plain(form) or not region.binary.all() or problem.quadratic is not None:
+        return problem
+    used = {symbol: tape.variables(Form.symbol(symbol)) for symbol in form.symbols}
+    columns = [{column for symbol in monomial for column in used[symbol]} for monomial in form.terms]
+    if any(len(own) > 1 for own in columns):
+        return problem
+    monomials, values = form.arrays
+    with np.errstate(all="ignore"):
+        off, on = Point(tape, np.outer([0.0, 1.0], np.ones(region.size))).monomials(form, monomials) * values
+        slopes = np.bincount([min(own, default=0) for own in columns], on - off, region.size).astype(float)
+    return Problem(region, tape, Form.dot(slopes) + float(off.sum())) if np.isfinite(slopes).all() else problem

@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from pyomo_games.game.keyed import Keyed
-from pyomo_games.modeling.errors import counted, listing
+from pyomo_games.modeling.errors import counted, listing, number
 from pyomo_games.replies.certificate import Certificate
 from pyomo_games.results.equilibrium import Equilibrium
-from pyomo_games.results.report import Report, Reported, decisions, number
+from pyomo_games.results.report import Report, Reported, decisions
 
 _NOTHING_TO_CHECK = "Undecided: the results hold no equilibrium. Only a new solve can confirm that there is none."
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from pyomo_games.modeling.errors import counted
-from pyomo_games.results.report import Report, Reported, number
+from pyomo_games.modeling.errors import counted, number
+from pyomo_games.results.report import Report, Reported
 from pyomo_games.results.results import Status
 
 

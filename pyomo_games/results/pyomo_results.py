@@ -5,6 +5,7 @@ from typing import Any
 from pyomo.contrib.solver.common import results as modern
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from pyomo_games.modeling.internals import key_by_name
 from pyomo_games.results.equilibrium import Equilibrium
 
 _Modern = modern.TerminationCondition
@@ -71,7 +72,7 @@ class PyomoResults:
         results.solver.wallclock_time = self.seconds
         for equilibrium in equilibria:
             solution = Solution()
-            solution._cuid = False
+            key_by_name(solution)
             solution.status = SolutionStatus.optimal if self.status == "solved" else SolutionStatus.feasible
             solution.gap = equilibrium.regret
             solution.message = "pure equilibrium" if equilibrium.is_pure else "expected values of a mixed equilibrium"

@@ -6,18 +6,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from pyomo_games.modeling.errors import counted, listing
+from pyomo_games.modeling.errors import counted, listing, number
 
 _MOST_ROWS = 20
 _MOST_PLAYERS = 6
 _MOST_VALUES = 12
-
-
-def number(value: float) -> str:
-    """Three decimals at most, but always three significant digits."""
-    if value and not 1e-3 <= abs(value) < 1e12:
-        return f"{value:.3g}"
-    return f"{value + 0.0:.3g}" if abs(value) < 1 else f"{value:.3f}".rstrip("0").rstrip(".")
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from pyomo_games.compiler.compile import compile_game
 from pyomo_games.methods.staged.referee import referee_of
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.solvers.options import read_options
-from pyomo_games.solvers.routing import route
+from pyomo_games.solvers.routing import families, route
 from pyomo_games.traits.traits import Traits
 
 
@@ -22,7 +22,7 @@ class _Text(str):
 def describe(model: Any, **options: Any) -> str:
     """The kind of game in words, the method that `solve(model, **options)` would run, and why."""
     settings = read_options(options)
-    traits = Traits(compile_game(model))
+    traits = Traits(compile_game(model), families())
     lines = textwrap.wrap(traits.summary(), 100)
     try:
         first, *others = route(traits, settings)

@@ -5,11 +5,12 @@ from typing import Any
 from pyomo_games.algebra.clock import Clock
 from pyomo_games.analysis.efficiency import Efficiency
 from pyomo_games.compiler.compile import compile_game
-from pyomo_games.methods.progress import Progress
-from pyomo_games.methods.run import Options, Run
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import Run
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.results.results import Results
 from pyomo_games.solvers.options import read_options
+from pyomo_games.solvers.routing import families
 from pyomo_games.traits.traits import Traits
 
 
@@ -22,4 +23,4 @@ def efficiency(model: Any, results: Results, time_limit: float | None = None) ->
     if not isinstance(results, Results):
         raise GameError(f"efficiency needs the results of a solve, not a {type(results).__name__}. Pass them whole.")
     clock = Clock(read_options({"time_limit": time_limit}).time_limit)
-    return Efficiency(Run(Traits(compile_game(model)), Options(), clock, Progress(clock, enabled=False)), results)
+    return Efficiency(Run.begin(Traits(compile_game(model), families()), Options(), clock), results)

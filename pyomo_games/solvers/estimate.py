@@ -15,6 +15,7 @@ from pyomo_games.modeling.errors import GameError, suggest
 from pyomo_games.results.estimate import Estimate
 from pyomo_games.results.results import Status
 from pyomo_games.solvers.options import read_options
+from pyomo_games.solvers.routing import families
 
 _CHOICES = {"find": ("one", "all"), "objective": ("regret", "hamming"), "master": ("auto", "binary_expansion")}
 # Past this many points, unknowns that enter linearly go to the master problem although they have steps.
@@ -47,7 +48,7 @@ def estimate(
             raise GameError(f"{name}={value!r} is not valid. {suggest(value, _CHOICES[name])}")
     settings = read_options(options, valid=("engine", "time_limit", "tee"))
     clock = Clock(settings.time_limit)
-    read, checked = read_observations(observations, unknowns)
+    read, checked = read_observations(observations, unknowns, families())
     needs_grid = find == "all" or objective == "hamming"
     if needs_grid and master != "auto":
         raise GameError(

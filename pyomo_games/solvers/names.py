@@ -1,23 +1,31 @@
-"""The routing table, by name, so that registering the plugins loads no method."""
+"""The routing table and the transformations, by name, so that registering the plugins loads none of them."""
 
-#: Each method with its folder, in the order in which `method="auto"` tries those that fit.
-METHOD_NAMES = {
-    "single_period": "families.lot_sizing",
-    "congestion_flow": "families.congestion",
-    "potential": "methods.potential",
-    "active_set": "methods.continuous",
-    "newton": "methods.continuous",
-    "best_response": "methods.finite",
-    "kkt": "methods.continuous",
-    "sgm": "methods.finite",
-    "no_regret_cuts": "methods.finite",
-    "enumeration": "methods.finite",
-    "mip_nash": "methods.finite",
-    "esgm": "methods.finite",
-    "gap": "methods.continuous",
-    "d_gap": "methods.continuous",
-    "stochastic_stackelberg": "families.uncertain_market",
-    "peak_load": "families.peak_load",
-    "stackelberg": "methods.staged",
-    "diagonalization": "methods.staged",
+#: Each method's name and module, in the order in which `method="auto"` tries those that fit. A family is known by
+#: its rows here.
+ROUTES = (
+    ("single_period", "families.lot_sizing.single_period"),
+    ("congestion_flow", "families.congestion.congestion_flow"),
+    ("potential", "families.lot_sizing.every_plan"),
+    ("potential", "methods.potential.potential"),
+    *((name, f"methods.continuous.{name}") for name in ("active_set", "newton")),
+    ("best_response", "methods.finite.best_response"),
+    ("kkt", "methods.continuous.kkt"),
+    *((name, f"methods.finite.{name}") for name in ("sgm", "no_regret_cuts", "enumeration", "mip_nash", "esgm")),
+    *((name, f"methods.continuous.{name}") for name in ("gap", "d_gap")),
+    ("stochastic_stackelberg", "families.uncertain_market.stochastic_stackelberg"),
+    ("peak_load", "families.peak_load.peak_load"),
+    *((name, f"methods.staged.{name}") for name in ("stackelberg", "diagonalization")),
+)
+METHOD_NAMES = tuple(dict(ROUTES))
+
+#: Each of the transformations `games.*`, with its module and what it makes.
+TRANSFORMATIONS = {
+    "best_response": ("transforms.best_response", "One player's problem against the rivals' current values."),
+    "welfare": ("transforms.welfare", "The cooperative optimum of a game."),
+    "mip_nash": ("transforms.mip_nash", "One model whose feasible points are the equilibria of listed strategies."),
+    "potential": ("transforms.potential", "The exact or weighted potential of a quadratic game, as one (MI)QP."),
+    "congestion_flow": ("families.congestion.transformation", "A congestion game's potential as a min-cost flow."),
+    "inverse": ("transforms.inverse", "The master problem of the inverse game, made linear by binary expansion."),
+    "kkt": ("transforms.kkt", "Each player's optimality conditions, as Complementarity components."),
+    "sos1": ("transforms.sos1", "Complementarity components as SOS1 sets, with no big-M."),
 }

@@ -8,7 +8,7 @@ from typing import Any
 
 from pyomo.opt import SolverFactory
 
-from pyomo_games.methods.run import Options
+from pyomo_games.methods.options import Options
 from pyomo_games.modeling.errors import GameError, suggest
 from pyomo_games.solvers.names import METHOD_NAMES
 

@@ -8,10 +8,11 @@ from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.game import Game
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.staged.referee import referee_of
-from pyomo_games.modeling.errors import GameError, listing, warn
+from pyomo_games.modeling.errors import GameError, listing, number, warn
 from pyomo_games.results.equilibrium import Equilibrium
 from pyomo_games.results.matching import current_profile
-from pyomo_games.results.report import number
+from pyomo_games.solvers.names import TRANSFORMATIONS
+from pyomo_games.solvers.routing import families
 from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.apply import BLOCK
 
@@ -26,14 +27,15 @@ def read_back(transformed: Any) -> Equilibrium:
     if not hasattr(block, "_changes"):
         raise GameError("read_back needs a model that a games.* transformation has made. Pass the transformed model.")
     assert block is not None
-    module = import_module(block._changes.module)
+    # A model that release 0.1.0 pickled holds a whole module path, which ends with the name.
+    module = import_module(f"pyomo_games.{TRANSFORMATIONS[block._changes.module.rpartition('.')[2]][0]}")
     if hasattr(module, "prepare_reading"):
         module.prepare_reading(transformed, block)
     with block._changes.undone(block):
         game = compile_game(transformed)
     read_profile = getattr(module, "read_profile", _values_in_the_model)
     profile = read_profile(game, block, block._changes.notes)
-    certificate = referee_of(Traits(game), "auto", 1e-6, Clock()).certify(profile)
+    certificate = referee_of(Traits(game, families()), "auto", 1e-6, Clock()).certify(profile)
     if certificate.violations:
         raise GameError(
             f"The model's values violate {listing(certificate.violations)}.\n"

@@ -3,34 +3,42 @@
 from dataclasses import replace
 from importlib import import_module
 
-from pyomo_games.methods.run import Aside, Method, Options
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import Aside, Method
 from pyomo_games.modeling.errors import GameError
-from pyomo_games.solvers.names import METHOD_NAMES
+from pyomo_games.solvers import names
+from pyomo_games.traits.family import Family
 from pyomo_games.traits.traits import Traits
+
+
+def families() -> list[type[Family]]:
+    """The families that have a method in the routing table."""
+    folders = dict.fromkeys(module.rpartition(".")[0] for _, module in names.ROUTES if module.startswith("families."))
+    return [import_module(f"pyomo_games.{folder}.family").FAMILY for folder in folders]
 
 
 def route(traits: Traits, options: Options) -> list[Method]:
     """The methods to try, in order. Raises a `GameError` with the reasons if none fits."""
-    methods = [import_module(f"pyomo_games.{folder}.{name}").METHOD for name, folder in METHOD_NAMES.items()]
-    question = f"find='{options.find}'" + ", pure=True" * options.pure
-    named = next((method for method in methods if method.name == options.method), None)
+    methods = [import_module(f"pyomo_games.{module}").METHOD for _, module in names.ROUTES]
     methods = [method for method in methods if method.is_staged == traits.game.is_staged]
-    refusal: str | None = (
-        f"it needs {'players who move at once' if traits.game.is_staged else 'followers, with stage=2'}"
-    )
-    if named is not None and named in methods and (refusal := named.refusal(traits, options)) is None:
-        return [named]
+    question = f"find='{options.find}'" + ", pure=True" * options.pure
+    refusal = f"it needs {'players who move at once' if traits.game.is_staged else 'followers, with stage=2'}"
+    # Several rows may share a name, each for its own questions.
+    for number, named in enumerate(method for method in methods if method.name == options.method):
+        if (reason := named.refusal(traits, options)) is None:
+            return [named]
+        refusal = refusal if number and isinstance(reason, Aside) else reason
     refusals = {method: method.refusal(traits, options) for method in methods if method.is_automatic(options)}
     fitting = [method for method, reason in refusals.items() if reason is None]
     remedy = f"Use method='{fitting[0].name}' or 'auto'." if fitting else _other_question(traits, options, methods)
-    if named is not None:
-        raise GameError(f"Method '{named.name}' does not fit this game with {question}: {refusal}.\n{remedy}")
+    if options.method != "auto":
+        raise GameError(f"Method '{options.method}' does not fit this game with {question}: {refusal}.\n{remedy}")
     if not fitting:
         reasons: dict[str | None, list[str]] = {}
         for method, reason in refusals.items():
             if not isinstance(reason, Aside):
                 reasons.setdefault(reason, []).append(method.name)
-        lines = "".join(f"\n  {', '.join(names)}: {reason}" for reason, names in reasons.items())
+        lines = "".join(f"\n  {', '.join(group)}: {reason}" for reason, group in reasons.items())
         raise GameError(f"No method fits this game with {question}.{lines}\n{remedy}")
     return fitting
 

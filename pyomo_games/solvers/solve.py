@@ -1,17 +1,19 @@
 """`solve`: compile, route, solve, certify, report."""
 
+from dataclasses import replace
 from typing import Any
 
 from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.analysis.selection import Selection, select
 from pyomo_games.compiler.compile import compile_game
+from pyomo_games.methods.options import Options
 from pyomo_games.methods.progress import Progress
-from pyomo_games.methods.run import Options, Run, TooLargeError, unproved
+from pyomo_games.methods.run import Run, TooLargeError, unproved
 from pyomo_games.modeling.errors import GameError, counted, listing
 from pyomo_games.replies.replier import NoBestReplyError
 from pyomo_games.results.results import Results, Status
 from pyomo_games.solvers.options import read_options
-from pyomo_games.solvers.routing import route
+from pyomo_games.solvers.routing import families, route
 from pyomo_games.traits.traits import Traits
 
 _STOPS = {"time": "the time limit came first", "interrupt": "the solve was interrupted"}
@@ -77,20 +79,23 @@ class _Attempt:
 
     def run_methods(self, model: Any, clock: Clock, progress: Progress) -> None:
         progress.step("Reading the model")
-        traits = Traits(compile_game(model, clock))
+        traits = Traits(compile_game(model, clock), families())
         methods = route(traits, self._options)
         if self._options.tee:
             progress.step(traits.summary())
-        self._run = run = Run(traits, self._options, clock, progress)
+        self._run = run = Run.begin(traits, self._options, clock, progress.note)
         for method in methods:
             progress.step(f"{method.name}: started")
-            run.start_afresh()
-            run.has_successor, earlier, self._method = method is not methods[-1], self._method, method.name
+            run.findings.start_afresh()
+            earlier, self._method = self._method, method.name
             try:
-                self._outcome = method.solve(run)
+                self._outcome = method.solve(replace(run, has_successor=method is not methods[-1]))
             except NoBestReplyError as error:
                 # A player may be unbounded on one method's way, and not at an equilibrium that another finds.
-                run.suspicion, self._outcome = run.suspicion or error, unproved(str(error).splitlines()[0].rstrip("."))
+                run.findings.suspicion, self._outcome = (
+                    run.findings.suspicion or error,
+                    unproved(str(error).splitlines()[0].rstrip(".")),
+                )
                 continue
             except TooLargeError as error:
                 if method is methods[0]:
@@ -101,23 +106,23 @@ class _Attempt:
             progress.step(f"{method.name}: {self._outcome.gap or 'finished'}")
             if self._outcome.is_proved or self._outcome.is_final:
                 break
-        if not self._outcome.is_proved and run.suspicion is not None and not run.has_found:
-            raise run.suspicion
+        if not self._outcome.is_proved and run.findings.suspicion is not None and not run.findings.has_found:
+            raise run.findings.suspicion
 
     def stop(self, cause: str) -> None:
         self._stopped, self._outcome = cause, unproved(_STOPS[cause])
         if self._run is not None:
-            self._run.rescue()
+            self._run.findings.rescue()
 
     def report(self) -> Results:
         run, outcome, options = self._run, self._outcome, self._options
         selection, gap, continua = Selection({}), outcome.gap, outcome.continua
         if run is not None:
-            gap = gap or run.flaw
-            if gap and (run.restore_earlier() or run.flaw):
+            gap = gap or run.findings.flaw
+            if gap and (run.findings.restore_earlier() or run.findings.flaw):
                 continua = []
             selection = select(run)
-            doubt = next((found.doubt for found in run.found if found.doubt), "")
+            doubt = next((found.doubt for found in run.findings.found if found.doubt), "")
             gap = "; ".join(filter(None, (gap or selection.gap, doubt)))
         chosen = selection.equilibria
         groups = [[chosen[place] for place in chosen if place in group] for group in map(set, continua)]

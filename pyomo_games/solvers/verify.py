@@ -12,6 +12,7 @@ from pyomo_games.results.equilibrium import Equilibrium
 from pyomo_games.results.matching import current_profile, matching_profile
 from pyomo_games.results.results import Results
 from pyomo_games.solvers.options import read_options
+from pyomo_games.solvers.routing import families
 from pyomo_games.traits.traits import Traits
 
 
@@ -27,7 +28,7 @@ def verify(model: Any, equilibrium: Equilibrium | Results | None = None, **optio
     """
     settings = read_options(options, valid=("engine", "tolerance", "time_limit"))
     clock, game = Clock(settings.time_limit), compile_game(model)
-    referee = referee_of(Traits(game), settings.engine, settings.tolerance, clock)
+    referee = referee_of(Traits(game, families()), settings.engine, settings.tolerance, clock)
 
     def certify(profile: Profile) -> Certificate:
         try:

@@ -12,7 +12,7 @@ from enum import Enum
 from pathlib import Path, PurePath
 from typing import Any
 
-from pyomo_games.methods.run import Options
+from pyomo_games.methods.options import Options
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.study.cases import Case, Rows
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Form, Monomial, Tape, Terms
 from pyomo_games.game.game import Game
-from pyomo_games.results.report import number
+from pyomo_games.modeling.errors import number
 
 _EQUAL = 1e-10
 

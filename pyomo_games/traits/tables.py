@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_games.algebra.exact import Resolution
 from pyomo_games.algebra.forms import Floats, Form
 from pyomo_games.game.game import members
 from pyomo_games.game.profile import Profile, Strategy
@@ -69,12 +70,12 @@ class Tables:
     def spread(self, player: int) -> float:
         """A bound on what a player can gain by changing its strategy, whatever the rivals play."""
         spread = sum(float(np.ptp(table, axis=0).max()) for table in self.own_parts(player).values())
-        return spread if spread > self.noise[player] else 0.0
+        return float(self.resolutions[player].read(np.array(spread)))
 
     @cached_property
-    def noise(self) -> list[float]:
-        """For each player, how far rounding may part payoffs that tie. Terms can cancel, so it goes by their size."""
-        return [1e-14 * self.traits.separation(p).largest_term(p, self.points) for p in range(len(self.sizes))]
+    def resolutions(self) -> list[Resolution]:
+        """For each player, how its payoffs are read."""
+        return [self.traits.separation(p).resolution(p, self.points) for p in range(len(self.sizes))]
 
     def dense(self, player: int, own_only: bool = False) -> Floats:
         """A player's utility, with one axis for each player; with `own_only`, just the terms that it can move."""

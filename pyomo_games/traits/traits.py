@@ -1,5 +1,6 @@
 """What kind of game it is. Methods accept or refuse a game by these traits."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -9,23 +10,21 @@ from pyomo_games.algebra.calculus import KINKED, SMOOTH
 from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.algebra.problem import Region, Row
 from pyomo_games.algebra.system import System
-from pyomo_games.families.congestion.structure import CongestionGame, Route
-from pyomo_games.families.lot_sizing.structure import LotSizingGame, Plant
-from pyomo_games.families.peak_load.structure import PeakLoad
-from pyomo_games.families.uncertain_market.structure import UncertainMarket
 from pyomo_games.game.game import Game, members
 from pyomo_games.game.restriction import own_region
 from pyomo_games.game.separation import Separation
 from pyomo_games.modeling.errors import counted
 from pyomo_games.optimality.conditions import Conditions, derive_conditions, functions_of
 from pyomo_games.optimality.convexity import Curvature
+from pyomo_games.traits.family import Family
 
 
 class Traits:
     """Facts about a game, each worked out when it is first asked for."""
 
-    def __init__(self, game: Game) -> None:
+    def __init__(self, game: Game, families: Iterable[type[Family]] = ()) -> None:
         self.game = game
+        self.families = [family(self) for family in families]
         self._separations: dict[int, Separation] = {}
 
     def separation(self, player: int) -> Separation:
@@ -38,6 +37,15 @@ class Traits:
     def regions(self) -> list[Region]:
         """Each player's own feasible set."""
         return [own_region(self.game, p) for p in range(len(self.game.players))]
+
+    @cached_property
+    def is_finite(self) -> bool:
+        """Whether each player has finitely many strategies."""
+        return not any(region.endless.any() for region in self.regions)
+
+    def foreseer(self, player: int) -> Family | None:
+        """The family that knows a player's best deviation in a game with stages, if any does."""
+        return next((family for family in self.families if family.staged_way(player)), None)
 
     @cached_property
     def coupling(self) -> list[Row]:
@@ -110,35 +118,6 @@ class Traits:
     def is_linear_quadratic(self) -> bool:
         """Whether those functions are linear."""
         return all(self.conditions.tape.degree(form) <= 1 for form in self.conditions.functions)
-
-    @cached_property
-    def plants(self) -> list[Plant | None]:
-        """Each player as a firm that plans lots, if it is one."""
-        return [Plant.recognise(self.game, p, region) for p, region in enumerate(self.regions)]
-
-    @cached_property
-    def lot_sizing(self) -> LotSizingGame | None:
-        """The game as a lot-sizing game, if it is exactly one."""
-        if self.is_coupled or not self.game.box.integer.any():
-            return None
-        return LotSizingGame.recognise(self.game, self.plants, self.regions)
-
-    @cached_property
-    def congestion(self) -> CongestionGame | None:
-        """The game as a congestion game on a network, if it is one."""
-        if self.is_coupled or not self.game.box.binary.all():
-            return None
-        return CongestionGame.recognise(self.game, [Route.recognise(region) for region in self.regions])
-
-    @cached_property
-    def peak_load(self) -> PeakLoad | None:
-        """The game as `models.peak_load` built it, if it still is that."""
-        return PeakLoad.recognise(self.game)
-
-    @cached_property
-    def uncertain_market(self) -> UncertainMarket | None:
-        """The game as `models.stochastic_stackelberg` built it, if it still is that."""
-        return UncertainMarket.recognise(self.game)
 
     @cached_property
     def degree(self) -> float:

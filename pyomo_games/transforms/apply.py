@@ -55,9 +55,9 @@ def copy_of(model: Any) -> Any:
     return model.clone()
 
 
-def apply(module: ModuleType, model: Any, options: dict[str, Any]) -> None:
+def apply(short_name: str, module: ModuleType, model: Any, options: dict[str, Any]) -> None:
     """Run a module's `transform` on a block of its own, and attach that block only if all went well."""
-    name = f"games.{module.__name__.rpartition('.')[2]}"
+    name = f"games.{short_name}"
     valid = list(inspect.signature(module.transform).parameters)[2:]
     for option in options:
         if option not in valid:
@@ -74,7 +74,7 @@ def apply(module: ModuleType, model: Any, options: dict[str, Any]) -> None:
     if not getattr(module, "TAKES_STAGES", False):
         game.require_one_stage(name)
     changes: Changes = module.transform(game, block, **options)
-    changes.module = module.__name__
+    changes.module = short_name
     block._changes = changes
     model.add_component(BLOCK, block)
     changes.apply()

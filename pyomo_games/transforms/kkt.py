@@ -18,6 +18,7 @@ from pyomo_games.compiler.compile import current_values
 from pyomo_games.game.game import Game
 from pyomo_games.game.profile import Profile
 from pyomo_games.modeling.errors import GameError, listing
+from pyomo_games.modeling.internals import drop_rule
 from pyomo_games.results.matching import current_profile
 from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.apply import Changes
@@ -71,7 +72,7 @@ def transform(game: Game, block: Any, player: Any = None) -> Changes:
             else:
                 block.stationary.add(function == 0)
     block.pair = Complementarity(range(len(pairs)), rule=lambda _, k: complements(pairs[k][0] >= 0, pairs[k][1] >= 0))
-    block.pair._init_rule = None
+    drop_rule(block.pair)
     block.multiplier = pyo.Suffix(direction=pyo.Suffix.LOCAL, datatype=None)
     for number, multiplier in enumerate(conditions.multipliers):
         source, sign = multiplier.row.source, multiplier.side * game.sign_of(multiplier.player)

@@ -25,8 +25,6 @@ Cuts = Sequence[tuple[Tape, list[Form]]]
 _SHELLS = (1e-3, 1e-6, 1e-9)
 # The bounds that are tried in turn, in the multipliers' own units.
 _MULTIPLIER_SUMS = (4.0, 64.0, 1024.0)
-# In units near one, rounding leaves this much of a zero.
-_DUST = 1e-15
 
 
 class Mpec:
@@ -176,12 +174,14 @@ class Mpec:
         scaled = [paired.row(row, conditions.tape) for row in (*widened, *more)]
         goal = paired.form(conditions.widened(utility), conditions.tape)
         for form in dict.fromkeys([paired.simplified(goal), goal]):
-            found = precise_maximum(paired, scaled, form, self._clock, f"the problem of {self._subject}")
+            found = precise_maximum(
+                paired.problem(form, scaled), paired.pairs, self._clock, f"the problem of {self._subject}"
+            )
             if found.ending is not Ending.FAILED:
                 break
         if found.x is None:
             return found
-        z = np.clip(units.unscaled(np.where(np.abs(found.x) > _DUST, found.x, 0.0)), lower, upper) + 0.0
+        z = np.clip(units.unscaled(found.x), lower, upper) + 0.0
         value = float(Point(game.tape, z[: game.box.size]).value(utility))
         highest = float(Ranges(game.tape, lower, upper).of(utility)[1])
         # The goal is the utility in other terms. If the two differ here by more than rounding, so may the bound.

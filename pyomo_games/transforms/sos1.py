@@ -26,7 +26,7 @@ def rewrite(model: Any, options: dict[str, Any]) -> None:
     if not hasattr(model, BLOCK) and any(
         isinstance(part, PlayerData) for part in model.block_data_objects(active=True)
     ):
-        apply(kkt, model, {})
+        apply("kkt", kkt, model, {})
     conditions = list(model.component_data_objects(Complementarity, active=True))
     pairs = [readings(condition)[0] for condition in conditions]
     sides = [

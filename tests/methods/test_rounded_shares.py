@@ -31,7 +31,7 @@ def test_a_site_in_its_own_market_adds_the_same_beside_any_others(seed):
 
 
 @pytest.mark.parametrize("players", [2, 3])
-def test_a_list_is_unproven_where_rounding_parts_a_tie(players):
+def test_sums_of_irrational_terms_keep_their_ties(players):
     # Two separate games of matching pennies, so both items together earn exactly the sum of each alone.
     m = pyo.ConcreteModel()
     m.p = pg.Player(range(players))
@@ -43,5 +43,27 @@ def test_a_list_is_unproven_where_rounding_parts_a_tie(players):
     if players == 3:
         m.p[2].profit = pyo.Objective(expr=m.p[2].x[0], sense=pyo.maximize)
     results = pg.solve(m, find="all", method="enumeration", load_solutions=False)
-    assert results.status == "unproven"
-    assert "parted strategies that tie" in results.message
+    # Each player may correlate its two items in any way, which leaves it two extreme mixtures.
+    assert results.status == "solved" and len(results.equilibria) == 4
+    chance = np.log(2.3 / 2) / np.log(3 / 2)
+    assert [each.value(m.p[1].x[0]) for each in results.equilibria] == pytest.approx([chance] * 4)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_an_irrational_factor_ties_as_a_fraction_near_it_does(seed):
+    """No small whole numbers relate log(2) to 1, and none relate 0.693147 to it, so both games have the same ties."""
+
+    def counts(weight):
+        random = np.random.default_rng(seed)
+        m = pyo.ConcreteModel()
+        m.p = pg.Player(range(2 + seed % 2))
+        for player in m.p.values():
+            player.x = pyo.Var(range(3 - seed % 2), within=pyo.Binary)
+        for player in m.p.values():
+            others = [y for rival in m.p.values() if rival is not player for y in rival.x.values()]
+            terms = [weight(x * y) if random.random() < 0.5 else x * y for x in player.x.values() for y in [1, *others]]
+            player.gain = pyo.Objective(expr=sum(int(random.integers(-2, 3)) * term for term in terms))
+        results = pg.solve(m, find="all", method="enumeration", load_solutions=False)
+        return results.status, len(results.equilibria)
+
+    assert counts(lambda both: pyo.log(1 + both)) == counts(lambda both: 0.693147 * abs(both))

@@ -6,7 +6,9 @@ from pyomo_games.algebra.forms import Form, Ints, Tape, Terms
 from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.families.congestion.flows import FlowNetwork, NoFlowError, flow_network
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
+from pyomo_games.methods.diagnosis import diagnose
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Method, Outcome, Run, unproved
 from pyomo_games.traits.traits import Traits
 
 # networkx's simplex is exact, but has no clock. A network with more arcs goes to an engine, which has.
@@ -18,10 +20,10 @@ def congestion_flow(run: Run) -> Outcome:
     network = flow_network(run.traits)
     used = _by_network_simplex(network) if len(network.costs) <= _MOST_EXACT_ARCS else _by_engine(run, network)
     if used is None:
-        run.diagnose()
+        diagnose(run)
         return unproved("no flow reaches the sinks")
     profile = Profile.pure(run.game, network.variables(used))
-    return PROVED if run.offer(profile) else unproved("the flow failed its certificate")
+    return PROVED if run.findings.offer(profile) else unproved("the flow failed its certificate")
 
 
 def _by_network_simplex(network: FlowNetwork) -> Ints | None:

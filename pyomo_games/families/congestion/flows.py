@@ -9,7 +9,7 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.families.congestion.structure import CongestionGame
-from pyomo_games.families.lot_sizing.structure import LotSizingGame
+from pyomo_games.traits.family import Family
 from pyomo_games.traits.traits import Traits
 
 
@@ -50,38 +50,23 @@ class FlowNetwork:
         return graph
 
 
+class FlowFamily(Family):
+    """A family whose games may have a min-cost flow as their potential."""
+
+    def network(self, potential: str) -> FlowNetwork | None:
+        """The network, or None for a game of another family. Raises `NoFlowError`."""
+        raise NotImplementedError
+
+
 def flow_network(traits: Traits, potential: str = "exact") -> FlowNetwork:
     """The network of a congestion game, or of a lot-sizing game with set-up costs only. Raises `NoFlowError`."""
-    if traits.lot_sizing is not None:
-        return _of_lot_sizing(traits.lot_sizing, potential)
-    if traits.congestion is not None:
-        return _of_congestion(traits.congestion)
+    for family in traits.families:
+        if isinstance(family, FlowFamily) and (network := family.network(potential)) is not None:
+            return network
     raise NoFlowError("it is not a congestion game on a network, nor a lot-sizing game without capacities")
 
 
-def _of_lot_sizing(game: LotSizingGame, potential: str) -> FlowNetwork:
-    """A firm enters at its set-up and stays to the end. The k-th in a period adds its part of (14) or (15b)."""
-    if game.unit_costs.any() or game.holding_costs[:, :-1].any():
-        raise NoFlowError("its unit and holding costs are not all zero")
-    firms, periods = game.setup_costs.shape
-    loads = np.arange(1, firms + 1)
-    shares = 1 / (2 * loads * (loads + 1)) if potential == "exact" else 1 / (loads + 1) ** 2
-    revenues = np.outer(np.maximum(game.intercepts, 0) ** 2 / game.slopes, shares)
-    entries, times = firms * (periods + 1), np.repeat(np.arange(periods), firms)
-
-    def variables(used: Ints) -> Floats:
-        return game.profile(np.isin(np.arange(entries), used).reshape(firms, -1)[:, :periods].astype(float))
-
-    return FlowNetwork(
-        np.concatenate([np.repeat(periods + loads, periods + 1), times]),
-        np.concatenate([np.tile(np.arange(periods + 1), firms), times + 1]),
-        np.concatenate([np.pad(game.setup_costs, ((0, 0), (0, 1))).ravel(), -revenues.ravel()]),
-        [(periods + firm, periods) for firm in loads.tolist()],
-        variables,
-    )
-
-
-def _of_congestion(game: CongestionGame) -> FlowNetwork:
+def rosenthal_network(game: CongestionGame) -> FlowNetwork:
     """Rosenthal's potential. With one sink, or one source, any way to split the flow into paths suits the players."""
     (arcs, count), first = game.costs.shape, game.routes[0]
     ends = [(route.source, route.sink) for route in game.routes]

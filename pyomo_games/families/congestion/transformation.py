@@ -5,7 +5,9 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
+from pyomo_games.families.congestion.family import Congestion
 from pyomo_games.families.congestion.flows import NoFlowError, flow_network
+from pyomo_games.families.lot_sizing.family import LotSizing
 from pyomo_games.game.game import Game
 from pyomo_games.game.profile import Profile
 from pyomo_games.modeling.errors import GameError, suggest
@@ -23,7 +25,7 @@ def transform(game: Game, block: Any, potential: str = "exact") -> Changes:
     if potential not in _POTENTIALS:
         raise GameError(f"potential={potential!r} is not valid. {suggest(potential, _POTENTIALS)}")
     try:
-        network = flow_network(Traits(game), potential)
+        network = flow_network(Traits(game, (LotSizing, Congestion)), potential)
     except NoFlowError as error:
         raise GameError(f"games.congestion_flow does not fit this game: {error}.\nSolve it with pg.solve.") from None
     block.graph = graph = network.graph()
@@ -43,4 +45,7 @@ def read_profile(game: Game, block: Any, notes: dict[str, Any]) -> Profile:
     flow = np.array([variable.value for variable in block.flow.values()], dtype=float)
     if not np.all(np.abs(flow - np.round(flow)) <= 1e-6) or not flow.any():
         raise GameError("The model holds no whole flow. Solve it by a simplex method, and load the solution.")
-    return Profile.pure(game, flow_network(Traits(game), notes["potential"]).variables(np.flatnonzero(flow > 0.5)))
+    return Profile.pure(
+        game,
+        flow_network(Traits(game, (LotSizing, Congestion)), notes["potential"]).variables(np.flatnonzero(flow > 0.5)),
+    )

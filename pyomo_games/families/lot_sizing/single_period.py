@@ -10,9 +10,11 @@ from typing import Any
 import numpy as np
 
 from pyomo_games.algebra.forms import Floats
+from pyomo_games.families.lot_sizing.family import LotSizing
 from pyomo_games.families.lot_sizing.structure import LotSizingGame
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.run import Method, Options, Outcome, Run, TooLargeError, unproved
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import Method, Outcome, Run, TooLargeError, unproved
 from pyomo_games.traits.traits import Traits
 
 _MOST_STATES = 2_000_000
@@ -20,15 +22,15 @@ _MOST_STATES = 2_000_000
 
 def single_period(run: Run) -> Outcome:
     """Algorithm 6.0.1 for one equilibrium, and the corrected 6.0.2 for the best by a linear criterion."""
-    game = run.traits.lot_sizing
+    game = LotSizing.of(run.traits).structure
     assert game is not None
     costs, margins = game.unit_costs[:, 0], np.sqrt(game.setup_costs[:, 0] * game.slopes[0])
     if run.options.find == "one":
         setups = _in_order_of_cost(float(game.intercepts[0]), costs, margins)
     else:
-        worth = game.split(run.game.tape.expand(run.goal).linear(run.game.box.size))[:, 0, 0]
+        worth = game.split(run.game.tape.expand(run.goal.form).linear(run.game.box.size))[:, 0, 0]
         setups = _most_worth(run, float(game.intercepts[0]), costs, margins, worth)
-    if not run.offer(Profile.pure(run.game, game.profile(setups[:, None]))):
+    if not run.findings.offer(Profile.pure(run.game, game.profile(setups[:, None]))):
         return unproved("the producers that were found failed the certificate")
     if run.options.find == "one" or run.options.pure:
         return Outcome(True)
@@ -72,7 +74,7 @@ def _most_worth(run: Run, intercept: float, costs: Floats, margins: Floats, wort
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:
-    game: LotSizingGame | None = traits.lot_sizing
+    game: LotSizingGame | None = LotSizing.of(traits).structure
     if game is None or len(game.slopes) > 1:
         return "it needs a lot-sizing game of one period, without capacities"
     if options.find == "one":

@@ -2,13 +2,15 @@
 
 import numpy as np
 
+from pyomo_games.families.peak_load.family import PeakLoads
 from pyomo_games.families.peak_load.patterns import PatternSearch, pattern_count
 from pyomo_games.game.blueprint import Blueprint
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.run import PROVED, Aside, Method, Options, Outcome, Run
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Aside, Method, Outcome, Run
 from pyomo_games.methods.staged.diagonalization import diagonalization
+from pyomo_games.modeling.errors import number
 from pyomo_games.replies.certificate import Referee
-from pyomo_games.results.report import number
 from pyomo_games.traits.traits import Traits
 
 _MOST_PATTERNS = 10**9
@@ -22,27 +24,29 @@ def peak_load(run: Run) -> Outcome:
     Each pure equilibrium solves the system of its own pattern if all firms always sell (Theorem 4.2), and is that
     system's only solution if the booking prices are monotone (Theorem 4.3). Then none is missed.
     """
-    game, wants_one = run.traits.peak_load, run.options.find == "one"
+    game, wants_one = PeakLoads.of(run.traits).structure, run.options.find == "one"
     assert game is not None
     search, turns_first = PatternSearch(game, run.clock), wants_one and pattern_count(game) > _MANY_PATTERNS
     if turns_first and diagonalization(run).is_proved:
         return PROVED
     for x, is_local in search.candidates():
-        run.note(f"peak_load: {search.done:,} of {pattern_count(game):,} patterns, {len(run.found)} equilibria")
+        run.note(
+            f"peak_load: {search.done:,} of {pattern_count(game):,} patterns, {len(run.findings.found)} equilibria"
+        )
         profile = Profile.pure(run.game, game.profile(x))
         is_global = not any(run.referee.check(profile, firm).wants_to_move for firm in run.game.leaders)
-        if is_global and (is_local or is_exact(run.referee, profile)) and run.collect(profile) and wants_one:
+        if is_global and (is_local or is_exact(run.referee, profile)) and run.findings.collect(profile) and wants_one:
             return PROVED
     gap = why_incomplete(run.traits, search)
     # The claim that there is none gets a second opinion.
-    if not run.found and not turns_first and diagonalization(run).is_proved:
+    if not run.findings.found and not turns_first and diagonalization(run).is_proved:
         if wants_one:
             return PROVED
         gap = gap or "this equilibrium holds within the tolerance, but solves no pattern's conditions exactly"
     if gap:
-        gap += ", so there may be " + ("other equilibria" if run.found else "one")
+        gap += ", so there may be " + ("other equilibria" if run.findings.found else "one")
     elif not run.options.pure:
-        gap = "only pure equilibria were searched" if run.found else "no pure equilibrium exists"
+        gap = "only pure equilibria were searched" if run.findings.found else "no pure equilibrium exists"
         gap += ", and a firm may mix its capacities; pass pure=True for a proof"
     return Outcome(not gap, gap, is_final=True)
 
@@ -55,7 +59,7 @@ def is_exact(referee: Referee, profile: Profile) -> bool:
 
 def why_incomplete(traits: Traits, search: PatternSearch) -> str:
     """Which of the assumptions of Theorem 5.1(b) fail, or nothing."""
-    game, m = traits.peak_load, traits.game.model
+    game, m = PeakLoads.of(traits).structure, traits.game.model
     assert game is not None
     faults, nodes = [], list(m.nodes)
     # The price is lowest when no capacity binds.
@@ -79,12 +83,12 @@ def why_incomplete(traits: Traits, search: PatternSearch) -> str:
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:
-    if traits.peak_load is None:
+    if (game := PeakLoads.of(traits).structure) is None:
         reason = "it needs a model from pg.models.peak_load in which only Params have changed, to values that it takes"
         return reason if Blueprint.kind_of(traits.game) == "peak_load" else Aside(reason)
     if options.find == "likeliest":
         return "Harsanyi's selection is for finite games"
-    if pattern_count(traits.peak_load) > _MOST_PATTERNS:
+    if pattern_count(game) > _MOST_PATTERNS:
         return f"the game has (scenarios + 1) ** firms patterns, and the limit is {_MOST_PATTERNS:,}"
     return None
 

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_games.methods.run import Aside, Method, Options, Outcome, Run
+from pyomo_games.families.uncertain_market.family import UncertainMarkets
+from pyomo_games.game.profile import Profile
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import Aside, Method, Outcome, Run
 from pyomo_games.methods.staged.common import conclude, staged_referee
 from pyomo_games.traits.traits import Traits
 
@@ -21,7 +24,7 @@ def stochastic_stackelberg(run: Run) -> Outcome:
     leader's profit is a function of its output alone. `LeaderGrid` bounds it, and does not assume it concave.
     """
     run.note("stochastic_stackelberg: refining the leader's grid")
-    market, lead = run.traits.uncertain_market, staged_referee(run).lead(0, run.nobody.mean)
+    market, lead = UncertainMarkets.of(run.traits).structure, staged_referee(run).lead(0, Profile.zero(run.game))
     assert market is not None and lead.profile is not None
     x, totals = lead.profile.mean, np.zeros(len(market.probabilities))
     totals[market.merged] = x[0] + x[1:].reshape(-1, len(market.merged)).sum(axis=0)
@@ -32,7 +35,7 @@ def stochastic_stackelberg(run: Run) -> Outcome:
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:
-    if traits.uncertain_market is None:
+    if UncertainMarkets.of(traits).structure is None:
         return Aside(
             "it needs a model from pg.models.stochastic_stackelberg in which only Params and bounds have changed"
         )

@@ -2,9 +2,11 @@
 
 import numpy as np
 
-from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.common import give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.complementarity import Complementarity
 from pyomo_games.methods.continuous.monotonicity import monotonicity
-from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Method, Outcome, Run
 from pyomo_games.traits.traits import Traits
 
 _QUICK_PIVOTS = 12
@@ -16,13 +18,13 @@ def active_set(run: Run) -> Outcome:
     If the exchanges cycle, an interior-point path, which converges on a monotone problem, supplies a
     better set. A strictly monotone game has one equilibrium only, so that one is also all and the best.
     """
-    problem = complementarity_of(run)
+    problem = Complementarity(run.traits, run.clock)
     z = problem.pivot(np.clip(0.0, problem.lower, problem.upper), _QUICK_PIVOTS)
     for start in problem.starts(None) if z is None else ():
         run.note("active_set: following the interior path")
         if (z := problem.follow_path(start)) is not None:
             break
-    if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.offer(profile):
+    if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.findings.offer(profile):
         return PROVED
     return give_up(run, "no set of binding constraints gave an equilibrium")
 

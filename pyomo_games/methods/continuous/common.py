@@ -4,16 +4,9 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.continuous.complementarity import Complementarity
+from pyomo_games.methods.diagnosis import diagnose
 from pyomo_games.methods.run import Outcome, Run, unproved
 from pyomo_games.replies.replier import NoBestReplyError
-
-
-def complementarity_of(run: Run) -> Complementarity:
-    """The game's conditions on arrays, built once for all methods of a solve."""
-    if "complementarity" not in run.shared:
-        run.shared["complementarity"] = Complementarity(run.traits, run.clock)
-    return run.shared["complementarity"]
 
 
 def profile_of(run: Run, z: Floats) -> Profile:
@@ -25,18 +18,18 @@ def profile_of(run: Run, z: Floats) -> Profile:
 
 def is_equilibrium(run: Run, profile: Profile) -> bool:
     """Whether nobody wants to move from a solution of the conditions. An unbounded reply is kept for the error."""
-    run.candidate = profile
+    run.findings.candidate = profile
     try:
         is_at_rest = run.referee.is_at_rest(profile)
     except NoBestReplyError as error:
-        run.suspicion, is_at_rest = run.suspicion or error, False
-    run.candidate = None
+        run.findings.suspicion, is_at_rest = run.findings.suspicion or error, False
+    run.findings.candidate = None
     return is_at_rest
 
 
 def give_up(run: Run, gap: str) -> Outcome:
     """The outcome of a method that found nothing, unless the cause is a fault of the model, which is raised."""
-    run.diagnose()
+    diagnose(run)
     return unproved(gap)
 
 

@@ -7,14 +7,16 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats, Form, Terms
 from pyomo_games.algebra.intervals import Ranges
-from pyomo_games.algebra.problem import is_concave
+from pyomo_games.algebra.problem import is_concave, largest_coefficient
 from pyomo_games.engines.base import UNBOUNDED, Ending, Solution
 from pyomo_games.engines.pairs import maximize_with_pairs
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.common import give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.complementarity import Complementarity
 from pyomo_games.methods.continuous.newton import newton
-from pyomo_games.methods.run import Method, Options, Outcome, Run
-from pyomo_games.optimality.pairs import PairedProblem, Units, largest_coefficient
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import Method, Outcome, Run
+from pyomo_games.optimality.pairs import PairedProblem, Units
 from pyomo_games.traits.traits import Traits
 
 # Points that differ by less than this, relative to their size, count as one.
@@ -32,18 +34,18 @@ def kkt(run: Run) -> Outcome:
     satisfies the conditions. So the best point that is an equilibrium is the best equilibrium, and once no
     point is left the list is complete. A point that has been judged is cut off with a small neighbourhood.
     """
-    if run.options.time_limit is not None and run.options.find != "one" and not run.has_found:
+    if run.options.time_limit is not None and run.options.find != "one" and not run.findings.has_found:
         # If the search runs out of time, there is at least this equilibrium to return.
         newton(run)
-        run.start_afresh()
-        run.suspicion = None
+        run.findings.start_afresh()
+        run.findings.suspicion = None
     return _Search(run).outcome()
 
 
 class _Search:
     def __init__(self, run: Run) -> None:
         self._run, self._size = run, run.game.box.size
-        self._local = complementarity_of(run)
+        self._local = Complementarity(run.traits, run.clock)
         self._units = Units(run.traits.conditions)
         self._worth: Callable[[Floats], float] = lambda x: 0.0
         self._imprecise = 0
@@ -54,7 +56,7 @@ class _Search:
     def outcome(self) -> Outcome:
         run, ranks = self._run, self._run.options.find in ("best", "worst")
         while len(self._seen) < _MOST_POINTS:
-            run.note(f"kkt: {len(self._seen)} points judged, {len(run.found)} equilibria")
+            run.note(f"kkt: {len(self._seen)} points judged, {len(run.findings.found)} equilibria")
             solution = self._next_point(ranks)
             if solution.ending is Ending.INFEASIBLE:
                 return self._exhausted()
@@ -62,13 +64,13 @@ class _Search:
                 self._judge(anywhere)
             if solution.x is None:
                 return give_up(run, solution.reason or "the criterion is unbounded on the optimality conditions")
-            count = len(run.found)
+            count = len(run.findings.found)
             if trouble := self._judge(solution.x):
                 return trouble
-            if len(run.found) > count and run.options.find == "one":
+            if len(run.findings.found) > count and run.options.find == "one":
                 return Outcome(True)
-            if ranks and run.found:
-                if solution.bound <= max(self._worth(found.profile.mean) for found in run.found) + _GAP:
+            if ranks and run.findings.found:
+                if solution.bound <= max(self._worth(found.profile.mean) for found in run.findings.found) + _GAP:
                     return self._exhausted()
                 if solution.reason:
                     return Outcome(False, solution.reason)
@@ -81,7 +83,7 @@ class _Search:
         for player, reply in self._cuts:
             tape, utility = game.tape.copy(), game.players[player].utility
             rows.append(paired.at_least_zero(utility - game.deviating(utility, player, reply, tape), tape))
-        goal = paired.form(run.goal - run.goal.constant, game.tape) if ranks else Form()
+        goal = paired.form(run.goal.form - run.goal.form.constant, game.tape) if ranks else Form()
         problem = paired.problem((goal - goal.constant) * (1 / largest_coefficient(goal)), rows)
         self._worth = lambda x: problem.value(np.pad(units.scaled(x), (0, problem.region.size - len(x))))
         solution = maximize_with_pairs(problem, paired.pairs, run.clock)
@@ -111,25 +113,25 @@ class _Search:
         if not is_equilibrium(run, profile):
             self._add_cuts(profile)
             if z is None:
-                run.flaw = "a solution of the optimality conditions could not be made precise"
+                run.findings.flaw = "a solution of the optimality conditions could not be made precise"
                 self._imprecise += 1
-            return give_up(run, run.flaw) if self._imprecise > _MOST_IMPRECISE else None
-        if run.collect(profile) and z is not None:
-            for number, other in enumerate(self._solutions if run.wants_list else ()):
+            return give_up(run, run.findings.flaw) if self._imprecise > _MOST_IMPRECISE else None
+        if run.findings.collect(profile) and z is not None:
+            for number, other in enumerate(self._solutions if run.goal.wants_list else ()):
                 between = (np.clip(z + share * (other - z), local.lower, local.upper) for share in (0.137, 0.593))
                 if (
                     all(local.error(point) < 1e-9 for point in between)
                     or self._units.distance(x, other[: self._size]) < 5 * _RESOLUTION
                 ):
                     gap = "the equilibria form a continuum, so they cannot be listed; ask for find='best' or 'worst'"
-                    return Outcome(False, gap, [[number, len(run.found) - 1]], is_final=True)
-        self._solutions += [rough if z is None else z] * (len(run.found) - len(self._solutions))
+                    return Outcome(False, gap, [[number, len(run.findings.found) - 1]], is_final=True)
+        self._solutions += [rough if z is None else z] * (len(run.findings.found) - len(self._solutions))
         return None
 
     def _add_cuts(self, profile: Profile) -> None:
         """A reply that the rivals cannot make infeasible is a deviation from every profile."""
         run = self._run
-        if run.suspicion is None and not run.referee.violations(profile) and run.traits.is_polynomial:
+        if run.findings.suspicion is None and not run.referee.violations(profile) and run.traits.is_polynomial:
             for player in range(len(run.game.players)):
                 check = run.referee.check(profile, player)
                 if check.wants_to_move and check.reply is not None and not run.traits.links[player]:
@@ -138,9 +140,9 @@ class _Search:
     def _exhausted(self) -> Outcome:
         run = self._run
         gap = _why_not_necessary(run)
-        if not run.found:
+        if not run.findings.found:
             outcome = give_up(run, gap or "no pure equilibrium exists, but a mixed one may")
-            if run.suspicion is not None or gap:
+            if run.findings.suspicion is not None or gap:
                 return outcome
         if not gap and not run.options.pure and not run.traits.is_coupled and _may_mix(run):
             gap = "only pure equilibria were searched, and a player who is not strictly concave may mix; pass pure=True"
@@ -155,10 +157,10 @@ def _may_mix(run: Run) -> bool:
     that any of these multiplies with each other.
     """
     game = run.game
-    if game.tape.degree(run.goal) > 2 or run.traits.degree > 2:
+    if game.tape.degree(run.goal.form) > 2 or run.traits.degree > 2:
         return True
     forms, owner = (
-        [game.tape.expand(form) for form in (*(member.utility for member in game.players), run.goal)],
+        [game.tape.expand(form) for form in (*(member.utility for member in game.players), run.goal.form)],
         game.owner,
     )
     curved = {j for form in forms for m in form.terms if len(m) == 2 and owner[m[0]] == owner[m[1]] for j in m}

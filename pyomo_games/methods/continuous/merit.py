@@ -10,9 +10,12 @@ from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.game.game import Game
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.common import give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.complementarity import Complementarity
 from pyomo_games.methods.continuous.ky_fan import Gap, Moduli, box_gap
-from pyomo_games.methods.run import PROVED, Options, Outcome, Run
+from pyomo_games.methods.diagnosis import feasible_point
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Outcome, Run
 from pyomo_games.optimality.duals import with_multipliers
 from pyomo_games.replies.replier import NoBestReplyError
 from pyomo_games.traits.traits import Traits
@@ -65,7 +68,7 @@ def run_descent(run: Run, steps: Callable[[Gap, Floats, Moduli, float], Iterator
     """
     x = np.concatenate([replier.inner_strategy().x for replier in run.referee.repliers])
     if not run.game.joint_region.contains(x):
-        feasible = run.feasible_point()
+        feasible = feasible_point(run)
         if feasible is None:
             return give_up(run, "no feasible point was found")
         x = feasible
@@ -78,12 +81,12 @@ def run_descent(run: Run, steps: Callable[[Gap, Floats, Moduli, float], Iterator
             if np.abs(y - x).max() <= _AT_REST * np.abs(y).max():
                 break
     except NoBestReplyError as error:
-        run.suspicion = error
+        run.findings.suspicion = error
         return give_up(run, "the gap function is undefined at the start")
     # The merit is quadratic near its zero, so it resolves only half the digits. Newton's method gives the rest.
     z = with_multipliers(run.traits.conditions, y) if np.abs(y - x).max() <= 1e-3 * np.abs(y).max() else None
-    z = None if z is None else complementarity_of(run).pivot(z, 10)
-    if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.offer(profile):
+    z = None if z is None else Complementarity(run.traits, run.clock).pivot(z, 10)
+    if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.findings.offer(profile):
         return PROVED
     return give_up(run, "the descent stalled short of an equilibrium")
 

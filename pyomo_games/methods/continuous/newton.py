@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 
 from pyomo_games.algebra.forms import Floats
-from pyomo_games.methods.continuous.common import complementarity_of, give_up, is_equilibrium, model_values, profile_of
+from pyomo_games.methods.continuous.common import give_up, is_equilibrium, model_values, profile_of
 from pyomo_games.methods.continuous.complementarity import Complementarity
-from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Method, Outcome, Run
 from pyomo_games.traits.traits import Traits
 
 _RANDOM_STARTS = 4
@@ -16,11 +17,11 @@ def newton(run: Run) -> Outcome:
 
     A solution is only a candidate: a player whose payoff is not concave may do better far from it.
     """
-    problem, gap = complementarity_of(run), "Newton's method did not converge"
+    problem, gap = Complementarity(run.traits, run.clock), "Newton's method did not converge"
     for number, start in enumerate(_starts(run, problem), 1):
         run.note(f"newton: start {number}")
         if (z := problem.follow_path(start)) is not None:
-            if is_equilibrium(run, profile := profile_of(run, z)) and run.offer(profile):
+            if is_equilibrium(run, profile := profile_of(run, z)) and run.findings.offer(profile):
                 return PROVED
             gap = (
                 "the points at which the optimality conditions hold are not equilibria: a player does better elsewhere"

@@ -6,7 +6,8 @@ from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.finite.refusals import unless_pure_replies_suffice
 from pyomo_games.methods.finite.starts import starting_profiles
-from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Method, Outcome, Run, unproved
 from pyomo_games.traits.potential import NoPotentialError
 from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.potential import usable_potential
@@ -32,14 +33,14 @@ def best_response(run: Run) -> Outcome:
         if trouble and run.has_successor and _has_potential(run):
             profile, trouble = descend(run, profile, _MOST_ROUNDS)
         if not trouble:
-            return PROVED if run.offer(profile) else unproved(_failure(run, profile))
+            return PROVED if run.findings.offer(profile) else unproved(_failure(run, profile))
         rounds = _QUICK_ROUNDS
     return unproved(f"{trouble}, which does not prove that there is no pure equilibrium")
 
 
 def _has_potential(run: Run) -> bool:
     try:
-        return run.traits.congestion is not None or usable_potential(run.game) is not None
+        return any(family.has_potential() for family in run.traits.families) or usable_potential(run.game) is not None
     except NoPotentialError:
         return False
 
@@ -70,8 +71,9 @@ def settle(run: Run, profile: Profile) -> Profile:
     A payoff is flat at its peak, so a regret of 1e-6 leaves a decision open in its third digit.
     This brings the decisions themselves to rest, and spares most of the mixed-integer replies.
     """
-    if (lots := run.traits.lot_sizing) is not None and run.options.engine == "auto":
-        return Profile.pure(run.game, lots.profile(lots.split(profile.mean)[:, 0]))
+    for family in run.traits.families if run.options.engine == "auto" else ():
+        if (settled := family.settled(profile)) is not None:
+            return settled
     repliers = [(p, replier) for p, replier in enumerate(run.referee.repliers) if not replier.region.integer.all()]
     shortest, stalled, rested = np.inf, 0, profile
     for _ in range(_MOST_ROUNDS if repliers else 0):

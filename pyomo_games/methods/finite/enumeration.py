@@ -16,7 +16,7 @@ def enumeration(run: Run) -> Outcome:
     if run.options.time_limit is not None and not run.options.pure and run.traits.is_pairwise:
         # If the proof runs out of time, there is at least this equilibrium to return.
         sampled_generation(run)
-        run.start_afresh()
+        run.findings.start_afresh()
     return collect_listed(run, reduce_game(run))
 
 

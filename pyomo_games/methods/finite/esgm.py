@@ -48,9 +48,9 @@ def exhaustive_generation(run: Run) -> Outcome:
         sample.extend(reduced)
     try:
         while True:
-            run.start_afresh()
+            run.findings.start_afresh()
             answer, grown = _examine(run, sample)
-            if run.options.find == "one" and run.found:
+            if run.options.find == "one" and run.findings.found:
                 return PROVED
             if not grown and ((reduced is not None and sample.holds(reduced)) or not _add_candidates(run, sample)):
                 break
@@ -82,8 +82,8 @@ def _examine(run: Run, sample: Sample) -> tuple[Answer, bool]:
     for number, profile in enumerate(profiles):
         checks = [run.referee.check(profile, p) for p in range(len(tables.sizes))]
         if not any(check.wants_to_move for check in checks):
-            places[number] = len(run.found)
-            run.collect(profile)
+            places[number] = len(run.findings.found)
+            run.findings.collect(profile)
         for p, check in enumerate(checks):
             replies = [check.reply] if check.wants_to_move else _tying_reply(run, sample, profile, p)
             grown |= any(sample.add(p, x) for x in replies if x is not None)
@@ -108,14 +108,18 @@ def _tying_reply(run: Run, sample: Sample, profile: Profile, player: int) -> Ite
 def _add_candidates(run: Run, sample: Sample) -> bool:
     """Add every profile outside the sample from which no sampled strategy tempts anyone (subproblem II)."""
     game, count, grown = run.game, len(run.game.players), False
-    known = [[check.utility for check in found.checks] for found in run.found] if run.options.find == "pareto" else []
+    known = (
+        [[check.utility for check in found.checks] for found in run.findings.found]
+        if run.options.find == "pareto"
+        else []
+    )
     master = GeneralMaster(run, spare=count * (1 + len(known)))
     spare = [Form.symbol(column) for column in master.lifting.spare]
     outside, rows = spare[:count], [Row(Form.total(spare[:count]), 1.0, math.inf)]
-    if run.options.find in ("best", "worst") and run.found:
+    if run.options.find in ("best", "worst") and run.findings.found:
         # (3.46): only a candidate that is as good as the best equilibrium so far is of interest.
-        level = max(run.score(found.profile) for found in run.found)
-        rows.append(Row(master.form(run.goal), level - 1e-9 * abs(level), math.inf))
+        level = max(run.goal.score(found.profile) for found in run.findings.found)
+        rows.append(Row(master.form(run.goal.form), level - 1e-9 * abs(level), math.inf))
     for number, utilities in enumerate(known, 1):
         rows += _undominated(master, utilities, spare[count * number : count * (number + 1)])
     fresh = [(p, x) for p in range(count) for x in sample.of(p)]

@@ -37,15 +37,15 @@ def mip_nash(run: Run) -> Outcome:
         master.model.goal.expr = criterion if run.options.find == "best" else -criterion
     if run.options.pure:
         return _pure(run, master, tables)
-    return _all(run, master, tables) if run.wants_list else _one(run, master, tables)
+    return _all(run, master, tables) if run.goal.wants_list else _one(run, master, tables)
 
 
 def _one(run: Run, master: NashMaster, tables: Tables) -> Outcome:
     solution = master.solve()
-    if solution.x is None or not run.offer(profile := tables.profile(master.weights())):
+    if solution.x is None or not run.findings.offer(profile := tables.profile(master.weights())):
         return unproved(f"the MIP-Nash model gave no equilibrium within the tolerance {solution.reason}".strip())
     if run.options.find != "one":
-        value = expected_value(run.goal, profile)
+        value = expected_value(run.goal.form, profile)
         if solution.bound - value > 1e-5 * max(abs(value), *map(tables.spread, range(len(tables.sizes)))):
             return unproved(f"the equilibrium is not proved to be the {run.options.find} one")
     return PROVED
@@ -59,8 +59,8 @@ def _pure(run: Run, master: NashMaster, tables: Tables) -> Outcome:
         played = master.played()
         profile = tables.profile([np.eye(tables.sizes[p])[s] for p, s in played])
         if run.referee.is_at_rest(profile):
-            run.collect(profile)
-            if not run.wants_list:
+            run.findings.collect(profile)
+            if not run.goal.wants_list:
                 return PROVED
         model.cuts.add(sum(model.played[index] for index in played) <= len(played) - 1)
     return PROVED if solution.ending is Ending.INFEASIBLE else unproved(solution.reason)
@@ -79,13 +79,13 @@ def _all(run: Run, master: NashMaster, tables: Tables) -> Outcome:
         if solution.x is None:
             return unproved(f"the MIP-Nash model could not be solved {solution.reason}".strip())
         unseen -= set(master.played())
-        if run.is_new(profile := tables.profile(master.weights())):
-            run.offer(profile)
-    met = run.start_afresh()
+        if run.findings.is_new(profile := tables.profile(master.weights())):
+            run.findings.offer(profile)
+    met = run.findings.start_afresh()
     points = [rows[[(p, s) not in unseen for s in range(len(rows))]] for p, rows in enumerate(tables.points)]
     outcome = collect_listed(run, points, is_closed=False)
     if not outcome.is_proved:
-        run.found += [certificate for certificate in met if run.is_new(certificate.profile)]
+        run.findings.found += [certificate for certificate in met if run.findings.is_new(certificate.profile)]
     return replace(outcome, is_final=True)
 
 

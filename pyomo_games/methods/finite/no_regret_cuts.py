@@ -23,7 +23,8 @@ from pyomo_games.methods.finite.reduction.locations import location_lists
 from pyomo_games.methods.finite.reduction.reduce import reduce_game
 from pyomo_games.methods.finite.refusals import unless_finite, unless_pure_replies_suffice
 from pyomo_games.methods.finite.starts import alone
-from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, TooLargeError, unproved
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Method, Outcome, Run, TooLargeError, unproved
 from pyomo_games.replies.listing import list_strategies
 from pyomo_games.traits.tables import Tables
 from pyomo_games.traits.traits import Traits
@@ -48,11 +49,11 @@ def no_regret_cuts(run: Run) -> Outcome:
     """
     start = alone(run)
     if (tables := _small_tables(run) or _location_tables(run)) is not None:
-        return collect_listed(run, tables.points) if run.wants_list else _best_cell(run, tables)
+        return collect_listed(run, tables.points) if run.goal.wants_list else _best_cell(run, tables)
     search = _Search(run)
     try:
         search.follow_replies(start.mean)
-        if search.master.is_linear and run.is_finite and run.options.engine in ("auto", "scip"):
+        if search.master.is_linear and run.traits.is_finite and run.options.engine in ("auto", "scip"):
             from pyomo_games.engines.lazy import maximize_lazily
 
             gap = maximize_lazily(search.problem, search, run.clock)
@@ -64,7 +65,7 @@ def no_regret_cuts(run: Run) -> Outcome:
 
 
 def _small_tables(run: Run) -> Tables | None:
-    if run.options.engine != "auto" or not run.is_finite:
+    if run.options.engine != "auto" or not run.traits.is_finite:
         return None
     points, cells = [], 1
     for region in run.traits.regions:
@@ -77,7 +78,7 @@ def _small_tables(run: Run) -> Tables | None:
 
 def _location_tables(run: Run) -> Tables | None:
     """Cuts on shares are not convex, but dominance leaves few sets of sites."""
-    if not run.game.has_shares or run.traits.is_coupled or not run.is_finite:
+    if not run.game.has_shares or run.traits.is_coupled or not run.traits.is_finite:
         return None
     lists = location_lists(run.traits, run.clock) or [None]
     known = [listed for listed in lists if listed is not None]
@@ -90,8 +91,8 @@ def _location_tables(run: Run) -> Tables | None:
 
 def _best_cell(run: Run, tables: Tables) -> Outcome:
     if len(cells := pure_cells(tables)):
-        cell = cells[tables.of_form(run.goal)[tuple(cells.T)].argmax()]
-        run.collect(
+        cell = cells[tables.of_form(run.goal.form)[tuple(cells.T)].argmax()]
+        run.findings.collect(
             Profile.pure(run.game, np.concatenate([rows[s] for rows, s in zip(tables.points, cell, strict=True)]))
         )
     return PROVED
@@ -103,7 +104,7 @@ class _Search:
     def __init__(self, run: Run) -> None:
         self._run, self._size = run, run.game.box.size
         self.master = (None if run.traits.coupling else ItemMaster.recognise(run)) or GeneralMaster(run)
-        self.problem = Problem(self.master.region, self.master.region.tape, self.master.form(run.goal))
+        self.problem = Problem(self.master.region, self.master.region.tape, self.master.form(run.goal.form))
         self.separate = self.master.separate
         self._known: set[bytes] = set()
         self._best, self._nodes = -math.inf, 0
@@ -112,12 +113,12 @@ class _Search:
 
     def _record(self, profile: Profile) -> None:
         run, key = self._run, profile.mean.tobytes()
-        score = 0.0 if run.wants_list else run.score(profile)
-        if key not in self._known and (run.wants_list or score > self._best):
+        score = 0.0 if run.goal.wants_list else run.goal.score(profile)
+        if key not in self._known and (run.goal.wants_list or score > self._best):
             self._known.add(key)
             if len(self._known) > MOST_EQUILIBRIA:
                 raise _DoneError(TOO_MANY)
-            if run.collect(profile) and not run.wants_list:
+            if run.findings.collect(profile) and not run.goal.wants_list:
                 self._best, self._pending = score, profile.mean
                 if run.options.find == "one":
                     raise _DoneError
@@ -125,7 +126,7 @@ class _Search:
     def follow_replies(self, x: Floats) -> None:
         """Look for an equilibrium by best replies from a point."""
         run, rested = self._run, self.master.come_to_rest(x)
-        if rested is not None and Point(run.game.tape, rested).value(run.goal) > self._best:
+        if rested is not None and Point(run.game.tape, rested).value(run.goal.form) > self._best:
             profile = Profile.pure(run.game, rested)
             if run.referee.is_at_rest(profile):
                 self._record(profile)
@@ -134,17 +135,17 @@ class _Search:
         """Now and then, follow best replies from a random rounding of the relaxation, crossed with the best so far."""
         run = self._run
         self._nodes += 1
-        effort = 0.0 if run.wants_list else self.master.dynamics_for_a_node
+        effort = 0.0 if run.goal.wants_list else self.master.dynamics_for_a_node
         tries = int(effort * (40 if self._nodes == 1 else min(1.0, 0.04 + 60 / self._nodes)) + run.random.random())
         centre = relaxed()[: self._size] if tries else np.zeros(0)
         for _ in range(tries):
             x = np.floor(centre + run.random.uniform(0.01, 0.99, self._size))
-            if run.found and run.random.random() < 0.5:
-                x = np.where(run.random.random(self._size) < 0.5, x, run.found[-1].profile.mean)
+            if run.findings.found and run.random.random() < 0.5:
+                x = np.where(run.random.random(self._size) < 0.5, x, run.findings.found[-1].profile.mean)
             if run.random.random() < 0.5:
                 x = np.where(run.game.box.binary & (run.random.random(self._size) < 0.08), 1 - x, x)
             self.follow_replies(x)
-        run.note(f"no_regret_cuts: {self._nodes:,} nodes, {len(run.found)} equilibria")
+        run.note(f"no_regret_cuts: {self._nodes:,} nodes, {len(run.findings.found)} equilibria")
         found, self._pending = self._pending, None
         return None if found is None else self.master.lift(found)
 
@@ -162,11 +163,11 @@ class _Search:
             ]
             if not any(check.wants_to_move for check in checks):
                 self._record(profile)
-                if not run.wants_list:
+                if not run.goal.wants_list:
                     return []
         at = Point(self.master.region.tape, point)
         # A cut that is missed by less than a solver's tolerance would not move it on.
-        if run.is_finite and not any(
+        if run.traits.is_finite and not any(
             at.value(row.form) < -1e-4 * (at.magnitude(row.form) + 1 / scale_of(row.form)) for row in rows
         ):
             rows.append(Row(self.master.distance(x, range(self._size)), 1.0, math.inf))
@@ -175,28 +176,30 @@ class _Search:
     def solve_repeatedly(self) -> str:
         """Add cuts between solves, for engines without callbacks and for nonlinear cuts. Gives what is missing."""
         run, region, rounds = self._run, self.master.region, 0
-        objective = Form() if run.wants_list else self.problem.objective
-        while run.is_finite or rounds < _MOST_ROUNDS_IF_INFINITE:
+        objective = Form() if run.goal.wants_list else self.problem.objective
+        while run.traits.is_finite or rounds < _MOST_ROUNDS_IF_INFINITE:
             rounds += 1
-            run.note(f"no_regret_cuts: round {rounds}, {len(run.found)} equilibria")
+            run.note(f"no_regret_cuts: round {rounds}, {len(run.findings.found)} equilibria")
             optimizer = Optimizer(region, run.options.engine, "the master problem of no_regret_cuts")
             solution = optimizer.maximize(Problem(region, region.tape, objective), run.clock)
             if solution.ending is Ending.INFEASIBLE:
                 return (
                     ""
-                    if run.wants_list or not run.found or self._has_left_choices
+                    if run.goal.wants_list or not run.findings.found or self._has_left_choices
                     else "the master problem lost an equilibrium to rounding"
                 )
             if solution.x is None:
                 return f"the master problem could not be solved: {solution.reason or 'it is unbounded'}"
-            if not run.is_finite:
+            if not run.traits.is_finite:
                 rested = settle(run, Profile.pure(run.game, solution.x[: self._size]))
                 if run.referee.is_at_rest(rested):
                     self._record(rested)
                     if solution.is_optimal and (others := self._other_choices(solution.x, rested)) is not None:
                         region, self._has_left_choices = region.with_rows([others]), True
                         continue
-            if solution.bound <= self._best + (1e-12 if run.is_finite else run.options.tolerance) * abs(self._best):
+            if solution.bound <= self._best + (1e-12 if run.traits.is_finite else run.options.tolerance) * abs(
+                self._best
+            ):
                 return ""
             if not (rows := self.enforce(solution.x)):
                 return "" if solution.is_optimal else solution.reason
@@ -212,7 +215,9 @@ class _Search:
         point is no better equilibrium, and no cut would move the master off it.
         """
         run, x, binary = self._run, point[: self._size], self._run.game.box.binary
-        near = abs(run.score(rested) - self.problem.value(point)) <= _RESOLUTION * rested.point.magnitude(run.goal)
+        near = abs(run.goal.score(rested) - self.problem.value(point)) <= _RESOLUTION * rested.point.magnitude(
+            run.goal.form
+        )
         if not near or np.any(run.game.box.integer != binary) or np.any((x != rested.mean)[binary]):
             return None
         if not run.referee.is_at_rest(Profile.pure(run.game, x)):

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from pyomo_games.methods.run import Options
-from pyomo_games.replies.listing import endless_variables
+from pyomo_games.methods.options import Options
 from pyomo_games.traits.traits import Traits
 
 
@@ -31,7 +30,7 @@ def unless_pure_replies_suffice(traits: Traits) -> str | None:
 def unless_finite(traits: Traits) -> str | None:
     """Name a variable that gives a player infinitely many strategies."""
     for member, region in zip(traits.game.players, traits.regions, strict=True):
-        for column in np.flatnonzero(endless_variables(region)):
+        for column in np.flatnonzero(region.endless):
             fault = "has no bounds" if region.integer[column] else "is continuous"
             return (
                 f"it needs finitely many strategies, but '{traits.game.variables[member.start + column].name}' {fault}"

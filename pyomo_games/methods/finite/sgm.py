@@ -7,7 +7,8 @@ from pyomo_games.methods.finite.best_response import settle
 from pyomo_games.methods.finite.refusals import unless_independent
 from pyomo_games.methods.finite.sample import Sample
 from pyomo_games.methods.finite.starts import starting_profiles
-from pyomo_games.methods.run import PROVED, Method, Options, Outcome, Run, unproved
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Method, Outcome, Run, unproved
 from pyomo_games.traits.traits import Traits
 
 # With continuous or unbounded variables there may be no equilibrium, and the sample would grow for ever.
@@ -22,7 +23,7 @@ def sampled_generation(run: Run) -> Outcome:
     """
     sample = Sample(run, starting_profiles(run))
     rounds = 0
-    while rounds < _MOST_ROUNDS_IF_INFINITE or run.is_finite:
+    while rounds < _MOST_ROUNDS_IF_INFINITE or run.traits.is_finite:
         rounds += 1
         profile = sample.equilibrium()
         if profile is None:
@@ -31,7 +32,7 @@ def sampled_generation(run: Run) -> Outcome:
         run.note(f"sgm: round {rounds}, sample {sample}, regret {max(check.gain for check in checks):.3g}")
         grown = [sample.add(p, c.reply) for p, c in enumerate(checks) if c.wants_to_move and c.reply is not None]
         if not any(grown):
-            if any(run.offer(candidate) for candidate in _tidied(run, profile)):
+            if any(run.findings.offer(candidate) for candidate in _tidied(run, profile)):
                 return PROVED
             return unproved(run.referee.certify(profile).doubt or "rounding keeps the regret above the tolerance")
     return unproved(f"the sample did not converge in {rounds} rounds; the game may have no equilibrium")

@@ -7,16 +7,16 @@ import numpy as np
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.game.profile import Profile
+from pyomo_games.methods.diagnosis import feasible_point
 from pyomo_games.methods.run import Run
 from pyomo_games.modeling.errors import GameError
-from pyomo_games.replies.replier import NoBestReplyError
+from pyomo_games.replies.replier import NoBestReplyError, Replier
 
 
-def reply_when_alone(run: Run, player: int) -> Floats | None:
+def reply_when_alone(replier: Replier, nobody: Profile) -> Floats | None:
     """A player's best reply when all its rivals' variables are 0, if it has one: that point need not be feasible."""
-    replier = run.referee.repliers[player]
     try:
-        return replier.maximize(replier.problem(run.nobody)).x
+        return replier.maximize(replier.problem(nobody)).x
     except NoBestReplyError:
         return None
 
@@ -26,11 +26,11 @@ def alone(run: Run) -> Profile:
 
     Where constraints couple the players, the start is any point that satisfies them all.
     """
-    if run.traits.coupling and (x := run.feasible_point()) is not None:
+    if run.traits.coupling and (x := feasible_point(run)) is not None:
         return Profile.pure(run.game, x)
-    parts = []
+    parts, nobody = [], Profile.zero(run.game)
     for player, member in enumerate(run.game.players):
-        if (reply := reply_when_alone(run, player)) is not None:
+        if (reply := reply_when_alone(run.referee.repliers[player], nobody)) is not None:
             parts.append(reply)
             continue
         solution = run.referee.repliers[player].inner_strategy()

@@ -2,10 +2,12 @@
 
 from dataclasses import replace
 
-from pyomo_games.methods.run import PROVED, Options, Outcome, Run, unproved
-from pyomo_games.methods.staged.foresight import Lead, why_unforeseeable
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Outcome, Run, unproved
+from pyomo_games.methods.staged.foresight import why_unforeseeable
 from pyomo_games.methods.staged.referee import StagedReferee
 from pyomo_games.modeling.errors import listing
+from pyomo_games.traits.family import Lead
 from pyomo_games.traits.traits import Traits
 
 
@@ -19,8 +21,8 @@ def conclude(run: Run, lead: Lead) -> Outcome:
     """Offer the profile after a leader's last reply."""
     if lead.profile is None:
         return unproved(lead.reason)
-    run.candidate = lead.profile
-    if not run.offer(lead.profile):
+    run.findings.candidate = lead.profile
+    if not run.findings.offer(lead.profile):
         certificate = run.referee.certify(lead.profile)
         broken = f"it violates {listing(certificate.violations)}" if certificate.violations else certificate.doubt
         return unproved("the best point found failed its certificate" + f": {broken}" * bool(broken))

@@ -10,9 +10,8 @@ import numpy as np
 
 from pyomo_games.algebra.exact import common_step
 from pyomo_games.algebra.forms import Floats, Form, Point, Tape
-from pyomo_games.algebra.problem import Region, Row
+from pyomo_games.algebra.problem import Region, Row, largest_coefficient
 from pyomo_games.game.game import Game
-from pyomo_games.optimality.pairs import largest_coefficient
 from pyomo_games.traits.traits import Traits
 
 # A row whose values lie closer together than this share of its largest coefficient is too fine for SCIP to cut on.

@@ -6,10 +6,11 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.run import Aside, Method, Options, Outcome, Run, unproved
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import Aside, Method, Outcome, Run, unproved
 from pyomo_games.methods.staged.common import conclude, staged_referee, unless_scip_foresees
-from pyomo_games.methods.staged.foresight import Lead
 from pyomo_games.replies.replier import NoBestReplyError, UnboundedError
+from pyomo_games.traits.family import Lead
 from pyomo_games.traits.traits import Traits
 
 _MOST_ROUNDS, _RANDOM_STARTS = 200, 4
@@ -91,7 +92,7 @@ def _first_profile(run: Run, start: Floats) -> Profile:
     faults, reason = [], ""
     for leader in run.game.leaders:
         try:
-            lead = staged_referee(run).lead(leader, start)
+            lead = staged_referee(run).lead(leader, Profile.pure(run.game, start))
         except NoBestReplyError as error:
             faults.append(error)
             continue
@@ -103,7 +104,7 @@ def _first_profile(run: Run, start: Floats) -> Profile:
 
 def _turn(run: Run, profile: Profile, leader: int) -> tuple[Profile, bool]:
     """The profile after a leader's turn, and whether the leader was content before it."""
-    if (reply := staged_referee(run).lead(leader, profile.mean).profile) is None:
+    if (reply := staged_referee(run).lead(leader, profile).profile) is None:
         return profile, True
     check = run.referee.check(profile, leader)
     # Neither a start nor the last reply need have kept this leader's constraints.
@@ -122,7 +123,7 @@ def _distance(x: Floats, y: Floats) -> float:
 def _refusal(traits: Traits, options: Options) -> str | None:
     if len(traits.game.leaders) == 1:
         return Aside("it needs several leaders")
-    fault = unless_scip_foresees(traits, options) if traits.peak_load is None else None
+    fault = None if all(map(traits.foreseer, traits.game.leaders)) else unless_scip_foresees(traits, options)
     return fault or (None if options.find == "one" else "it finds one equilibrium only")
 
 

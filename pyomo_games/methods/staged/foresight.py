@@ -1,43 +1,33 @@
 """A leader's best reply, with the followers' reaction to it, in any game with stages."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.forms import Floats, Form, Tape
 from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.base import Ending
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.staged.cuts import reply_cut, why_cuts_fail
-from pyomo_games.modeling.errors import GameError, listing
+from pyomo_games.modeling.errors import GameError, listing, number
 from pyomo_games.replies.certificate import Referee
 from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.replier import NoBestReplyError, UnboundedError
-from pyomo_games.results.report import number
+from pyomo_games.traits.family import Lead
 from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.mpec import Mpec
 
 _MOST_CUTS = 5_000
 
 
-@dataclass(frozen=True)
-class Lead:
-    """The profile after a leader's reply, or None if none was found. No reply earns more than `gap` beyond it."""
-
-    profile: Profile | None
-    gap: float = 0.0
-    reason: str = ""
-
-
 def why_unforeseeable(traits: Traits) -> str | None:
     """Why the followers' reaction can be written neither by optimality conditions nor by cuts."""
     if traits.missing_slope:
         return traits.missing_slope
-    # The builder's market is convex, and may be too large to examine quickly.
-    return (None if traits.uncertain_market else traits.nonconvexity) or why_cuts_fail(traits)
+    # Followers whose replies a family knows are convex, and may be too many to examine quickly.
+    return (None if all(map(traits.foreseer, traits.game.followers)) else traits.nonconvexity) or why_cuts_fail(traits)
 
 
 class Foresight:
@@ -48,7 +38,7 @@ class Foresight:
         self._cuts: dict[frozenset[object], tuple[Tape, list[Form]]] = {}
         self._last: dict[int | None, tuple[bytes, Lead]] = {}
         #: For the only leader, the best profile so far with the integer followers at rest, while cuts are being added.
-        self.incumbent: Profile | None = None
+        self._incumbent: Profile | None = None
 
     def reply(self, leader: int | None, x: Floats) -> Lead:
         """The leader's best reply to its rivals' decisions in `x`. Ties among followers go its way.
@@ -62,8 +52,17 @@ class Foresight:
         if leader not in self._last or self._last[leader][0] != key:
             if reason := why_unforeseeable(self._traits):
                 raise GameError(f"The followers' reaction cannot be foreseen: {reason}.")
-            self._last[leader] = key, self._search(leader, Mpec(self._traits, leader, x, self._clock))
+            try:
+                self._last[leader] = key, self._search(leader, Mpec(self._traits, leader, x, self._clock))
+            except (OutOfTimeError, KeyboardInterrupt):
+                self._last[leader] = key, self.so_far
+                raise
         return self._last[leader][1]
+
+    @property
+    def so_far(self) -> Lead:
+        """What a search that was stopped has to show."""
+        return Lead(self._incumbent, math.inf, "its search was stopped")
 
     def _search(self, leader: int | None, mpec: Mpec) -> Lead:
         while len(self._cuts) < _MOST_CUTS:
@@ -124,9 +123,9 @@ class Foresight:
             if referee.violations(profile):
                 return
         utility = game.players[0].utility
-        is_better = self.incumbent is None or profile.point.value(utility) > self.incumbent.point.value(utility)
+        is_better = self._incumbent is None or profile.point.value(utility) > self._incumbent.point.value(utility)
         if is_better and not any(referee.check(profile, p).wants_to_move for p in game.followers):
-            self.incumbent = profile
+            self._incumbent = profile
 
     def _infeasible(self, leader: int | None, mpec: Mpec) -> GameError:
         game, region, cuts = self._game, self._game.joint_region, list(self._cuts.values())

@@ -1,20 +1,18 @@
 """The certificate of a game with stages: the followers are in equilibrium, and no leader gains once they react."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.forms import Floats, Point
-from pyomo_games.families.peak_load.replies import best_capacity
-from pyomo_games.families.uncertain_market.replies import LeaderGrid, best_follower_outputs
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.staged.foresight import Foresight, Lead
+from pyomo_games.methods.staged.foresight import Foresight
 from pyomo_games.optimality.conditions import rows_with_duals
 from pyomo_games.optimality.duals import MOST_FITTED, with_multipliers
 from pyomo_games.replies.certificate import Certificate, Check, Referee
 from pyomo_games.replies.replier import NoBestReplyError, UnboundedError
+from pyomo_games.traits.family import Lead
 from pyomo_games.traits.traits import Traits
 
 
@@ -29,42 +27,26 @@ class StagedReferee(Referee):
     def __init__(self, traits: Traits, engine: str, tolerance: float, clock: Clock) -> None:
         super().__init__(traits, engine, tolerance, clock)
         self._clock, self.foresight = clock, Foresight(traits, self, clock)
-        self._only_lead: Lead | None = None
-        self._outputs: tuple[Profile, Floats] | None = None
 
-    def lead(self, leader: int, x: Floats) -> Lead:
-        """A leader's best reply to its rivals' decisions in `x`, by the fastest exact way."""
+    def lead(self, player: int, profile: Profile) -> Lead:
+        """A leader's best reply to its rivals' decisions, or that of a follower whom a family knows."""
+        if (family := self._traits.foreseer(player)) is None:
+            return self.foresight.reply(player, profile.mean)
         self._clock.check()
-        if (peak := self._traits.peak_load) is not None:
-            return Lead(Profile.pure(self.game, peak.profile(best_capacity(peak, x[: len(peak.costs)], leader))))
-        if (market := self._traits.uncertain_market) is None:
-            return self.foresight.reply(leader, x)
-        if self._only_lead is None:
-            best, error = LeaderGrid(market, self._clock).maximize()
-            self._only_lead = Lead(Profile.pure(self.game, best), error, "the leader's grid reached its limit")
-        return self._only_lead
+        return family.lead(player, profile, self._clock)
 
     def way(self, player: int) -> str:
         """In words, how a player's best replies are found."""
-        if self._traits.uncertain_market is not None:
-            return "on a grid with an error bound" if player in self.game.leaders else "by bisection"
-        if player in self.game.followers:
-            return super().way(player)
-        if self._traits.peak_load is not None:
-            return "on each concave piece of its profit"
-        return "by SCIP, globally, with the followers' reaction"
+        if (family := self._traits.foreseer(player)) and (way := family.staged_way(player)):
+            return way
+        return "by SCIP, globally, with the followers' reaction" if player in self.game.leaders else super().way(player)
 
     def last_look(self, profile: Profile) -> Certificate:
-        """The same, also if the time runs out while the duals are examined. A leader whose search did not end is
-        not proved: it stands at the best point that was found."""
+        """The same, also if the time runs out while the duals are examined."""
         try:
-            certificate = super().last_look(profile)
+            return super().last_look(profile)
         except OutOfTimeError:
             return Certificate(profile, tuple(self._unreached(profile, p) for p in range(len(self.repliers))))
-        if certificate.violations or profile is not self.foresight.incumbent or certificate.checks[0].reply is not None:
-            return certificate
-        leader, *followers = certificate.checks
-        return Certificate(profile, (replace(leader, reply=profile.mean[self.game.players[0].columns]), *followers))
 
     def violations(self, profile: Profile) -> tuple[str, ...]:
         """Also the shadow prices that are no duals, and shared rows for which the followers have no common dual."""
@@ -91,19 +73,14 @@ class StagedReferee(Referee):
         return bool(np.all(blocked | (np.abs(values) <= 1e-6 * sizes + 1e-15 * sizes.max())))
 
     def _check(self, profile: Profile, player: int) -> Check:
-        if player in self.game.leaders:
-            try:
-                return self._against(profile, player, self.lead(player, profile.mean))
-            except UnboundedError:
-                raise
-            except NoBestReplyError as error:
-                return self._against(profile, player, Lead(None, math.inf, str(error).splitlines()[0]))
-        if (market := self._traits.uncertain_market) is None:
+        if player in self.game.followers and not self._traits.foreseer(player):
             return super()._check(profile, player)
-        self._clock.check()
-        if self._outputs is None or self._outputs[0] is not profile:
-            self._outputs = profile, best_follower_outputs(market, profile.mean)
-        return self._against(profile, player, Lead(profile.replacing(player, self._outputs[1][player - 1])))
+        try:
+            return self._against(profile, player, self.lead(player, profile))
+        except UnboundedError:
+            raise
+        except NoBestReplyError as error:
+            return self._against(profile, player, Lead(None, math.inf, str(error).splitlines()[0]))
 
     def _against(self, profile: Profile, player: int, lead: Lead) -> Check:
         """Compare a player's payoff, in the game as declared, with what it has after its best deviation."""

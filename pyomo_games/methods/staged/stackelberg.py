@@ -1,6 +1,8 @@
 """`stackelberg`: one leader's problem, with its followers' equilibrium as a constraint, solved globally."""
 
-from pyomo_games.methods.run import Aside, Method, Options, Outcome, Run
+from pyomo_games.game.profile import Profile
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import Aside, Method, Outcome, Run
 from pyomo_games.methods.staged.common import conclude, staged_referee, unless_scip_foresees
 from pyomo_games.traits.traits import Traits
 
@@ -14,9 +16,9 @@ def stackelberg(run: Run) -> Outcome:
     run.note("stackelberg: SCIP searches the leader's problem")
     foresight = staged_referee(run).foresight
     try:
-        return conclude(run, foresight.reply(0, run.nobody.mean))
+        return conclude(run, foresight.reply(0, Profile.zero(run.game).mean))
     finally:
-        run.candidate = run.candidate or foresight.incumbent
+        run.findings.candidate = run.findings.candidate or foresight.so_far.profile
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:

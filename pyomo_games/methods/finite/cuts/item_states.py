@@ -43,7 +43,7 @@ class ItemMaster:
         """The master, if every player is a knapsack and all terms stay within items."""
         game = run.game
         knapsacks = [replier.knapsack for replier in run.referee.repliers if replier.knapsack is not None]
-        forms = [game.tape.expand(form) for form in (run.goal, *(member.utility for member in game.players))]
+        forms = [game.tape.expand(form) for form in (run.goal.form, *(member.utility for member in game.players))]
         if len(knapsacks) < len(game.players) or not all(map(game.tape.is_plain, forms)):
             return None
         forms = [without_binary_powers(form, game.box.binary) for form in forms]

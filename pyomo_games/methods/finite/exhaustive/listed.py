@@ -39,7 +39,7 @@ def pure_cells(tables: Tables) -> Ints:
         best = (np.where(_satisfying(tables, links), utility, -np.inf) if links else utility).max(
             axis=player, keepdims=True
         )
-        content &= utility >= best - 1e-13 * np.abs(utility).max(axis=player, keepdims=True) - tables.noise[player]
+        content &= tables.resolutions[player].read(best - utility) <= 1e-13 * np.abs(utility).max(player, keepdims=True)
     return np.argwhere(content)
 
 
@@ -63,9 +63,9 @@ def collect_listed(run: Run, points: list[Floats], is_closed: bool = True) -> Ou
 
     def sink(weights: list[Floats]) -> None:
         profile = tables.profile(weights, least=0.0)
-        kept = (is_closed or run.referee.is_at_rest(profile)) and run.collect(profile)
-        places.append(len(run.found) - 1 if kept else None)
-        if run.options.find == "one" and run.found:
+        kept = (is_closed or run.referee.is_at_rest(profile)) and run.findings.collect(profile)
+        places.append(len(run.findings.found) - 1 if kept else None)
+        if run.options.find == "one" and run.findings.found:
             raise _EnoughError
 
     try:

@@ -47,7 +47,7 @@ def pairwise_equilibria(run: Run, points: list[Floats], sink: Sink) -> Answer:
     except TooManyRaysError:
         return too_long
     rays = cone.rays[(cone.rays[:, :total] != 0).any(axis=1)]
-    if run.merges_mixtures:
+    if run.goal.merges_mixtures:
         places = wholes(np.column_stack([np.ones(total), _block_diagonal(points)]))
         keys = in_lowest_terms(rays[:, :total] @ places).tolist()
         # Among mixtures with the same expected decisions, the one with the fewest strategies stands for all.

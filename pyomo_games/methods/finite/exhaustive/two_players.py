@@ -80,7 +80,9 @@ class _Search:
             np.eye(len(points[1 - p]), dtype=object) if hull is None else hull for p, hull in enumerate(hulls)
         ]
         self._rough = [hull.astype(float) for hull in self._beliefs]
-        self._places = [wholes(np.column_stack([np.ones(len(x)), x])) for x in points] if run.merges_mixtures else None
+        self._places = (
+            [wholes(np.column_stack([np.ones(len(x)), x])) for x in points] if run.goal.merges_mixtures else None
+        )
         self._points, self._whole_box = points, Box(run.game.box.lower, run.game.box.upper)
         slopes = [part for p in (0, 1) if (part := run.traits.own_slopes(p)) is not None]
         self._contraction, self._seen = None, []

@@ -8,6 +8,8 @@ import numpy as np
 
 from pyomo_games.algebra.exact import Wholes, in_steps, rank, rounded_wholes, wholes
 from pyomo_games.algebra.forms import Floats, Form, Monomial
+from pyomo_games.game.game import members
+from pyomo_games.game.separation import Separation
 from pyomo_games.traits.tables import Tables
 from pyomo_games.traits.traits import Traits
 
@@ -39,9 +41,7 @@ def pairwise_payoffs(traits: Traits, points: Sequence[Floats], player: int, exac
     atoms = any(feature[-1] >= traits.game.tape.size for feature in separation.features)
     fractional = exact and any(np.any(rows % 1) for rows in points)
     if atoms or fractional or any(mask >> player & 1 for mask in separation.joint):
-        game = traits.game
-        form = game.tape.expand(game.players[player].utility) if exact and game.has_shares else None
-        return _from_tables(Tables(traits, points), player, rivals, exact, form)
+        return _from_tables(Tables(traits, points), player, rivals, exact)
 
     def values(p: int, features: Any) -> Any:
         if not exact:
@@ -68,17 +68,17 @@ def pairwise_payoffs(traits: Traits, points: Sequence[Floats], player: int, exac
     return Payoffs(rows, hulls, True, features)
 
 
-def _from_tables(tables: Tables, player: int, rivals: list[int], exact: bool, form: Form | None) -> Payoffs:
+def _from_tables(tables: Tables, player: int, rivals: list[int], exact: bool) -> Payoffs:
     parts = tables.own_parts(player)
     rows = {q: parts.get((q,), np.zeros((tables.sizes[player], tables.sizes[q]))) for q in rivals}
     if () in parts:
         rows[rivals[0]] = rows[rivals[0]] + parts[()][:, None]
-    rows = {q: np.where(np.abs(table) > tables.noise[player], table, 0.0) for q, table in rows.items()}
+    rows = {q: tables.resolutions[player].read(table) for q, table in rows.items()}
     if not exact:
         return Payoffs(rows, dict.fromkeys(rivals))
     whole, is_exact = rounded_wholes(np.hstack(list(rows.values())))
-    if not is_exact and len(rivals) == 1 and form is not None:
-        summed = _rounded_by_term(tables, player, form)
+    if not is_exact:
+        summed = _rounded_by_term(tables, player, rivals)
         whole = summed if _keeps_ties(whole, summed) else whole
     blocks = np.split(whole, np.cumsum([tables.sizes[q] for q in rivals])[:-1], axis=1)
     lost_ties = not is_exact and any(
@@ -88,20 +88,25 @@ def _from_tables(tables: Tables, player: int, rivals: list[int], exact: bool, fo
     return Payoffs(dict(zip(rivals, blocks, strict=True)), dict.fromkeys(rivals), is_exact, lost_ties=lost_ties)
 
 
-def _rounded_by_term(tables: Tables, player: int, form: Form) -> Wholes:
-    """A table of two players as an exact sum of rounded terms.
+def _rounded_by_term(tables: Tables, player: int, rivals: list[int]) -> Wholes:
+    """The tables against all rivals, side by side, as exact sums of rounded terms.
 
-    A site that adds the same beside two sets of others makes two differences of payoffs equal. Rounding whole
+    A decision that adds the same beside two sets of others makes two differences of payoffs equal. Rounding whole
     payoffs would part them, and so change the extreme equilibria.
     """
-    terms, weights = [], []
-    for monomial, weight in form.terms.items():
-        table = np.broadcast_to(tables.of_form(Form({monomial: 1.0})), tables.sizes)
-        size = 2.0 ** np.ceil(np.log2(max(float(np.abs(table).max()), 1e-300)))
-        terms.append(in_steps(table / size, _STEPS))
-        weights.append(weight * size if table.any() else 0.0)
-    total = sum(term.astype(object) * weight for term, weight in zip(terms, wholes(np.array(weights)), strict=True))
-    return np.moveaxis(np.asarray(total), player, 0)
+    game, terms, weights = tables.traits.game, [], []
+    for monomial, weight in game.tape.expand(game.players[player].utility).terms.items():
+        if (mask := game.owners.of(monomial)) >> player & 1:
+            rival = next((q for q in rivals if mask >> q & 1), rivals[0])
+            table = Separation(game, Form({monomial: 1.0})).table(mask, tables.points)
+            table = np.moveaxis(table, members(mask).index(player), 0).reshape(tables.sizes[player], -1)
+            size = 2.0 ** np.ceil(np.log2(max(float(np.abs(table).max()), 1e-300)))
+            terms.append((rival, in_steps(table / size, _STEPS)))
+            weights.append(weight * size if table.any() else 0.0)
+    totals = {q: np.zeros((tables.sizes[player], tables.sizes[q]), dtype=object) for q in rivals}
+    for (rival, term), weight in zip(terms, wholes(np.array(weights)), strict=True):
+        totals[rival] += term.astype(object) * weight
+    return np.hstack(list(totals.values()))
 
 
 def _keeps_ties(whole: Wholes, summed: Wholes) -> bool:

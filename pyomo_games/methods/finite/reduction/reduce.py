@@ -26,8 +26,8 @@ _MOST_SOLVES = 4_000
 
 def reduce_game(run: Run) -> list[Floats]:
     """For each player, a list that holds its best replies to every equilibrium. Raises `TooLargeError`."""
-    if "reduced" in run.shared:
-        return list(run.shared["reduced"])
+    if run.findings.survivors is not None:
+        return list(run.findings.survivors)
     for replier in run.referee.repliers:
         replier.any_strategy()
     points = _location_lists(run) or _Lister(run).lists()
@@ -38,7 +38,7 @@ def reduce_game(run: Run) -> list[Floats]:
         keep = _best_somewhere(run, points, player)
         points[player] = points[player][keep]
         stale = stale - {player} if keep.all() else set(range(len(points))) - {player}
-    run.shared["reduced"] = points
+    run.findings.survivors = points
     return list(points)
 
 
@@ -66,11 +66,11 @@ def _best_somewhere(run: Run, points: list[Floats], player: int) -> np.ndarray:
     if pairwise:
         payoffs = pairwise_payoffs(traits, points, player)
         return best_somewhere(
-            list(payoffs.rows.values()), list(payoffs.hulls.values()), run.clock, noise=tables.noise[player]
+            list(payoffs.rows.values()), list(payoffs.hulls.values()), run.clock, noise=tables.resolutions[player].noise
         )
     # Any distribution over the rivals' cells is allowed as a belief, which can only keep more.
     table = np.moveaxis(tables.dense(player), player, 0).reshape(len(points[player]), -1)
-    return best_somewhere([table], [None], run.clock, noise=tables.noise[player])
+    return best_somewhere([table], [None], run.clock, noise=tables.resolutions[player].noise)
 
 
 class _Lister:
@@ -81,6 +81,7 @@ class _Lister:
         bounds = [region.implied_bounds for region in run.traits.regions]
         self._lower, self._upper = (np.concatenate(side) for side in zip(*bounds, strict=True))
         self._slopes = [run.traits.own_slopes(p) for p in range(len(self._players))]
+        self._resolutions = Tables(run.traits, [np.array(ends) for ends in bounds]).resolutions
         self._lists: dict[int, Floats] = {}
         self._listed_at: dict[int, bytes] = {}
 
@@ -110,10 +111,9 @@ class _Lister:
         base, own, other, value = slopes
         ends = value * self._lower[other], value * self._upper[other]
         least, most = (base + np.bincount(own, end, len(base)) for end in (np.minimum(*ends), np.maximum(*ends)))
-        # Where terms cancel, what is left may be their rounding, and must not break a tie.
-        size = np.abs(base) + np.bincount(own, np.abs(ends).max(axis=0, initial=0, where=np.isfinite(ends)), len(base))
-        doubts = [1e-14 * size * ((profit != 0) & (np.abs(profit) < 1e-4 * size)) for profit in (least, most)]
-        return least - doubts[0], most + doubts[1]
+        reading = self._resolutions[player]
+        doubts = [reading.noise * (not reading.step) * (abs(end) < 1e10 * reading.noise) for end in (least, most)]
+        return reading.read(least) - doubts[0], reading.read(most) + doubts[1]
 
     def _fix(self) -> None:
         changed = True

@@ -1,4 +1,4 @@
-"""The models behind the files in this folder, which release 0.1.0 (commit 22b1dd6) wrote. Never rewrite those files."""
+"""The models behind the files in released/, which release 0.1.0 (commit 22b1dd6) wrote. Never rewrite them."""
 
 import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements

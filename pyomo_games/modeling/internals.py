@@ -1,0 +1,30 @@
+"""Every use of a private name of Pyomo's, each with its reason."""
+
+from typing import Any
+
+from pyomo.core import Param
+
+
+def declared_bounds(variable: Any) -> tuple[Any, Any]:
+    """A Var's own bounds. The public ones are merged with its domain's, which hides a NaN or an unset Param."""
+    return variable._lb, variable._ub
+
+
+def is_unset(param: Any) -> bool:
+    """Whether a Param has neither a value nor a default. Asking for its value would add an entry to it."""
+    return param._value is param.parent_component().default() is Param.NoValue
+
+
+def sides_of(complementarity: Any) -> tuple[Any, ...]:
+    """The two expressions of a Complementarity, which has no public way to give them."""
+    return getattr(complementarity, "_args", ())
+
+
+def drop_rule(complementarity: Any) -> None:
+    """Let a Complementarity forget the lambda that built it, so that its model can be pickled."""
+    complementarity._init_rule = None
+
+
+def key_by_name(solution: Any) -> None:
+    """Tell `load_from` that a classic Solution is keyed by names. Only solver plugins do that, by this flag."""
+    solution._cuid = False
