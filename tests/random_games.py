@@ -12,7 +12,9 @@ from itertools import combinations, product
 
 import numpy as np
 import pyomo.environ as pyo
+import wide_games
 from brute_force import Table, extreme_equilibria, rounded
+from fuzzing import LIMIT, UnprovenError, attempt, pick, solve
 from games import random_integer_game
 from pyomo.mpec import Complementarity, complements
 from staged_brute_force import (
@@ -29,22 +31,12 @@ from staged_pricing import offers, tolls
 
 import pyomo_games as pg
 
-LIMIT = 20
-
-
-def pick(random, *values):
-    return values[random.integers(len(values))]
-
 
 def disguise(player, utility, random):
     """Give a player a payoff with these best replies, in a random sense and unit, and with a constant."""
     sign, scale = pick(random, 1, -1), pick(random, 1, 1, 1e-4, 1e4, 1e-7, 3e6, 0.1)
     expression = sign * scale * (utility + pick(random, 0, 0, 100, -7))
     player.goal = pyo.Objective(expr=expression, sense=pyo.maximize if sign > 0 else pyo.minimize)
-
-
-def solve(m, **options):
-    return pg.solve(m, time_limit=LIMIT, load_solutions=False, **options)
 
 
 def check_finite(m, players, random):
@@ -86,7 +78,7 @@ def decimals(seed, random):
     )
     whole, scaled = (random_integer_game(seed, *shape, scale) for scale in (1, pick(random, 0.1, 0.7, 1 / 3)))
     for options in ({"pure": True}, *[{"method": "enumeration"}] * (shape[0] * shape[2] < 6)):
-        first, second = (solve(m, find="all", **options) for m in (whole, scaled))
+        first, second = (attempt(m, find="all", **options) for m in (whole, scaled))
         if {first.status, second.status} <= {"solved", "no_equilibrium"}:
             assert len(first.equilibria) == len(second.equilibria), (first, second)
 
@@ -103,7 +95,7 @@ def table(seed, random):
     for player, payoffs in zip(m.p.values(), tables, strict=True):
         cells = ((int(payoffs[i, j]), m.p[0].x[i], m.p[1].x[j]) for i, j in np.ndindex(*shape))
         disguise(player, sum(value * (pyo.log(1 + x * y) if is_irrational else x * y) for value, x, y in cells), random)
-    results = solve(m, find="all", method=pick(random, "auto", "auto", "mip_nash"))
+    results = attempt(m, find="all", method=pick(random, "auto", "auto", "mip_nash"))
     found = [
         tuple(rounded([e.value(x) for x in player.x.values()]) for player in m.p.values()) for e in results.equilibria
     ]
@@ -325,7 +317,7 @@ def peak_load(seed, random):
 
 
 CHECKS = (integer, decimals, table, shares, continuous, market, entry, inverse, reply, stages, followers, peak_load)
-CLASSES = {check.__name__: check for check in CHECKS}
+CLASSES = {check.__name__: check for check in (*CHECKS, *wide_games.CHECKS)}
 
 
 def try_seed(name, seed):
@@ -337,13 +329,16 @@ if __name__ == "__main__":
     parser.add_argument("classes", nargs="*", default=list(CLASSES))
     parser.add_argument("--minutes", type=float, default=1)
     parser.add_argument("--first-seed", type=int, default=0)
-    arguments, tried, faults = parser.parse_args(), Counter(), Counter()
+    arguments, tried, unproven, faults = parser.parse_args(), Counter(), Counter(), Counter()
     warnings.simplefilter("error", RuntimeWarning)
     spent = dict.fromkeys(arguments.classes, 0.0)
     while sum(spent.values()) < 60 * arguments.minutes:
         name, start = min(spent, key=spent.get), time.perf_counter()
         try:
             try_seed(name, seed := arguments.first_seed + tried[name])
+        except UnprovenError as error:
+            unproven[name] += 1
+            print(f"{name} {seed} is unproven: {error!s:.300}", flush=True)
         except Exception as error:
             faults[name] += 1
             print(
@@ -351,5 +346,5 @@ if __name__ == "__main__":
             )
         tried[name] += 1
         spent[name] += time.perf_counter() - start
-    print(f"{tried.total():,} games: {dict(tried)}; faults: {dict(faults)}")
+    print(f"{tried.total():,} games: {dict(tried)}; unproven: {dict(unproven)}; faults: {dict(faults)}")
     raise SystemExit(bool(faults))

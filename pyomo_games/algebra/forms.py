@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import chain
@@ -341,6 +342,16 @@ class Point:
         monomials, coefficients = form.arrays
         with np.errstate(all="ignore"):
             return np.abs(self.monomials(form, monomials)) @ np.abs(coefficients)
+
+    def deep_magnitude(self, form: Form) -> Any:
+        """The same with each sum that is a factor at the size of its own terms, which may have cancelled."""
+        self.value(form)
+        with np.errstate(all="ignore"):
+            sizes = copy(self)
+            sizes._values = np.abs(self._values)
+            for symbol in self._tape.needs(form, lambda symbol: self._tape.atom(symbol).function != "sum"):
+                sizes._values[..., symbol] = sizes.magnitude(self._tape.atom(symbol).arguments[0])
+            return sizes.magnitude(form)
 
     def monomials(self, form: Form, monomials: Ints) -> Floats:
         """The values of packed monomials in the symbols of `form`, along the last axis."""

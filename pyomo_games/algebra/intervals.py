@@ -1,14 +1,16 @@
 """Intervals that hold every value of a form on a box, or on many boxes at once."""
 
+from collections.abc import Container
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from pyomo_games.algebra.forms import FUNCTIONS, Form, Tape
+from pyomo_games.algebra.forms import FUNCTIONS, Form, Monomial, Tape, Terms
 
 Interval = tuple[Any, Any]
-_INCREASING = ("sum", "exp", "tanh", "sinh", "atan", "asinh", "floor", "ceil", "max", "min")
+_LARGEST = 1e300
+_INCREASING = ("sum", "tanh", "sinh", "atan", "asinh", "floor", "ceil", "max", "min")
 
 
 class Ranges:
@@ -43,7 +45,8 @@ class Ranges:
 
 
 def _widened(ends: Interval) -> Interval:
-    return np.fmax(ends[0], -np.inf), np.fmin(ends[1], np.inf)
+    """NaN knows nothing, and an end that has overflowed is still short of infinity."""
+    return np.minimum(np.fmax(ends[0], -np.inf), _LARGEST), np.maximum(np.fmin(ends[1], np.inf), -_LARGEST)
 
 
 def _times(left: Interval, right: Interval) -> Interval:
@@ -76,6 +79,15 @@ def _apply(function: str, arguments: list[Interval], last: Form) -> Interval:
                 for own, rivals in ((least, arguments[1][1]), (most, arguments[1][0]))
             )
             return np.where(signed, -np.inf, np.fmax(low, 0)), np.where(signed, np.inf, np.fmin(high, 1))
+        case "exp":
+            return np.exp(least), np.maximum(np.exp(most), 1 / _LARGEST)
+        case "negative":
+            return FUNCTIONS[function](most), FUNCTIONS[function](least)
+        case "if":
+            (yes_low, yes_high), (no_low, no_high) = arguments[1:]
+            is_yes, is_no = (least > 0) | (most < 0), (least == 0) & (most == 0)
+            low = np.where(is_yes, yes_low, np.where(is_no, no_low, np.minimum(yes_low, no_low)))
+            return low, np.where(is_yes, yes_high, np.where(is_no, no_high, np.maximum(yes_high, no_high)))
         case "log":
             return np.log(np.maximum(least, 0.0)), np.log(np.maximum(most, 0.0))
         case "abs" | "cosh":
@@ -90,3 +102,25 @@ def _apply(function: str, arguments: list[Interval], last: Form) -> Interval:
             low, high = _times(_apply("log", arguments[:1], last), arguments[1])
             return np.where(least < 0, -np.inf, np.exp(low)), np.where(least < 0, np.inf, np.exp(high))
     return -np.inf, np.inf
+
+
+def factored(tape: Tape, form: Form, positive: Container[int] = ()) -> Form:
+    """The same function, on which intervals are tighter: terms with the same atoms share them.
+
+    A variable in `positive` is merged into a power of itself, which also fills the gap that 0 times infinity leaves.
+    """
+    groups: dict[Monomial, Terms] = {}
+    for monomial, value in form.terms.items():
+        plain = tuple(symbol for symbol in monomial if symbol < tape.size)
+        groups.setdefault(monomial[len(plain) :], {})[plain] = value
+    parts = []
+    for atoms, terms in groups.items():
+        factors, ((plain, weight), *others) = list(map(Form.symbol, atoms)), terms.items()
+        for place, atom in enumerate(map(tape.atom, atoms) if not others and plain and plain[0] in positive else ()):
+            base, exponent = atom.arguments[0].terms, atom.arguments[-1]
+            if atom.function == "pow" and exponent.is_constant and len(base) == 1 and base.get(plain[:1], 0) > 0:
+                factors[place] = tape.power(Form.symbol(plain[0]), exponent + 1.0)
+                terms = {plain[1:]: weight * base[plain[:1]] ** exponent.constant}
+                break
+        parts.append(reduce(Form.__mul__, factors, tape.apply("sum", Form(terms))) if atoms else Form(terms))
+    return Form.total(parts)

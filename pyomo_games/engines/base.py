@@ -24,7 +24,7 @@ class Solution:
     """A feasible point `x` with its `value`, and a proved `bound` on the maximum.
 
     The point is optimal only if the bound equals its value. `reason` says why it does not, or why
-    the engine failed.
+    the engine failed. `culprits` are the variables to blame for that, or for an unbounded ending.
     """
 
     ending: Ending
@@ -32,6 +32,7 @@ class Solution:
     value: float = -math.inf
     bound: float = math.inf
     reason: str = ""
+    culprits: tuple[int, ...] = ()
 
     @property
     def is_optimal(self) -> bool:

@@ -3,6 +3,7 @@
 import logging
 import math
 import subprocess
+import threading
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pyomo_games.algebra.forms import Floats, Form
 from pyomo_games.algebra.problem import Problem, Region
 from pyomo_games.algebra.writer import UnwritableError, pyomo_writer
 from pyomo_games.engines.base import INFEASIBLE, SOUND_SCIP, UNBOUNDED, Ending, Solution, UnsupportedError
+from pyomo_games.engines.threads import on_a_lasting_thread
 
 # Solvers stop at a gap unless they are told not to, and each spells the option in its own way.
 _NO_GAP: dict[str, dict[str, float]] = {
@@ -29,6 +31,8 @@ _NO_GAP: dict[str, dict[str, float]] = {
 }
 # Only these call an answer to a nonconvex problem optimal when it is globally so.
 _GLOBAL = ("scip", "baron")
+# Pyomo's interfaces capture the process's output, and hang when two threads do that at once.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 def is_available(name: str) -> bool:
@@ -76,6 +80,7 @@ class Bridge:
             return Solution(Ending.FEASIBLE, x, value, value)
         return Solution(Ending.FEASIBLE, x, value, math.inf, f"{self._name} proves no global optimum of this problem")
 
+    @on_a_lasting_thread
     def _call(self, model: Any, clock: Clock) -> Any:
         remaining = clock.check()
         solver = pyo.SolverFactory(self._name)
@@ -83,7 +88,8 @@ class Bridge:
             solver.options[option] = value
         limit = {} if math.isinf(remaining) else {"timelimit": math.ceil(remaining)}
         try:
-            return solver.solve(model, load_solutions=False, **limit)
+            with _ONE_AT_A_TIME:
+                return solver.solve(model, load_solutions=False, **limit)
         except subprocess.TimeoutExpired:
             raise OutOfTimeError from None
         except Exception as error:  # Writers and solvers refuse a model with errors of any class.

@@ -12,6 +12,7 @@ from pyomo_games.algebra.forms import Floats
 from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.engines.scaling import rescaled, rescaled_row, scale_of
 from pyomo_games.engines.scip import ScipModel
+from pyomo_games.engines.threads import on_a_lasting_thread
 
 _PARAMETERS = {
     # Symmetry and components are judged from the rows so far, and would cut off what later rows need.
@@ -43,6 +44,7 @@ class Generator(Protocol):
         """An acceptable point, perhaps found from the fractional one that `relaxed` gives."""
 
 
+@on_a_lasting_thread
 def maximize_lazily(problem: Problem, generator: Generator, clock: Clock) -> str:
     """Search until the best acceptable point has been shown to `generator`. Gives why not, or nothing.
 

@@ -11,6 +11,7 @@ from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Problem, largest_coefficient
 from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
 from pyomo_games.engines.scaling import rescaled, scale_of
+from pyomo_games.engines.threads import on_a_lasting_thread
 
 Pairs = list[tuple[int, int]]
 
@@ -22,6 +23,7 @@ _PATIENCE = ((200, 1e-8, 5e-7), (1_000, 2e-7, 2e-6), (-1, 6e-7, 5e-6))
 CEILINGS = (1e6, 1e9, 1e12)
 
 
+@on_a_lasting_thread
 def maximize_with_pairs(
     problem: Problem, pairs: Pairs, clock: Clock, spare: float = 0.0, most: float = CEILINGS[0]
 ) -> Solution:
@@ -41,25 +43,25 @@ def maximize_with_pairs(
     ceiling = most * largest_coefficient(problem.objective) * scale if is_open else math.inf
     scip.maximize_up_to(objective * scale, ceiling) if is_open else scip.maximize(objective * scale)
     is_linear = problem.is_linear
-    try:
-        status = scip.search(
-            Clock(clock.check() * (1 - spare)), -1 if is_linear else _MOST_NONLINEAR_NODES, is_linear, _PATIENCE
-        )
-        reason = f"SCIP ended with '{status}'; bounds on the variables may help" * (
-            status not in ("optimal", "gaplimit")
-        )
-    except OutOfTimeError:
-        if not spare or not scip.model.getNSols():
-            raise
-        status, reason = "timelimit", "the time limit came first"
+    with scip:
+        try:
+            nodes = -1 if is_linear else _MOST_NONLINEAR_NODES
+            status = scip.search(Clock(clock.check() * (1 - spare)), nodes, is_linear, _PATIENCE)
+            is_closed = status in ("optimal", "gaplimit")
+            reason = "" if is_closed else f"SCIP ended with '{status}'; bounds on the variables may help"
+        except OutOfTimeError:
+            if not spare or not scip.model.getNSols():
+                raise
+            status, reason = "timelimit", "the time limit came first"
+        best = scip.best()
     ends = np.abs([end for row in problem.region.rows for end in (row.lower, row.upper) if math.isfinite(end)])
     if is_blurred := ends.max(initial=0) > _FARTHEST:
         reason = "a bound is so far beyond the other data that SCIP cannot be trusted; remove it, or tighten it"
     if status == "infeasible" and not is_blurred:
         return INFEASIBLE
-    if status not in ("optimal", "gaplimit", "totalnodelimit", "timelimit") or not scip.model.getNSols():
+    if status not in ("optimal", "gaplimit", "totalnodelimit", "timelimit") or best is None:
         return Solution(Ending.FAILED, reason=reason)
-    x, value, bound = scip.values(scip.model.getBestSol()), scip.model.getPrimalbound(), scip.model.getDualbound()
+    x, value, bound = best
     used = tape.variables(objective)
     escapes = is_open and np.any(
         np.abs(x[used]) * np.isinf(problem.region.upper - problem.region.lower)[used] > 1e3 * most

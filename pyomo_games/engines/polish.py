@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_games.algebra.calculus import KINKED, Differentiator, NotSmoothError
-from pyomo_games.algebra.forms import Floats, Form, Point, Tape
+from pyomo_games.algebra.branches import BROKEN, BranchTape
+from pyomo_games.algebra.calculus import Differentiator, NotSmoothError
+from pyomo_games.algebra.forms import Floats, Form, Point
 from pyomo_games.algebra.problem import Problem, Row
 
 _MOST_VARIABLES = 300
@@ -43,24 +44,10 @@ def polish(problem: Problem, x: Floats, lower: Floats, upper: Floats, most: int 
     return x
 
 
-class _BranchTape(Tape):
-    """A tape on which `abs`, `max` and `min` are the argument that decides them at one point."""
-
-    def __init__(self, x: Floats) -> None:
-        super().__init__(len(x))
-        self._x = x
-
-    def call(self, function: str, *arguments: Form) -> Form:
-        if function not in KINKED:
-            return super().call(function, *arguments)
-        options = (arguments[0], arguments[0] * -1.0) if function == "abs" else arguments
-        return (min if function == "min" else max)(options, key=Point(self, self._x).value)
-
-
 def _on_smooth_branch(problem: Problem, x: Floats) -> Problem:
-    if not any(atom.function in KINKED for atom in problem.tape.atoms):
+    if not any(atom.function in BROKEN for atom in problem.tape.atoms):
         return problem
-    tape = _BranchTape(x)
+    tape = BranchTape(x)
     rows = tuple(replace(row, form=tape.transfer(row.form, problem.tape, Form.symbol)) for row in problem.region.rows)
     objective = tape.transfer(problem.objective, problem.tape, Form.symbol)
     return Problem(replace(problem.region, tape=tape, rows=rows), tape, objective)

@@ -1,7 +1,8 @@
 """SCIP: global optimisation of mixed-integer nonlinear problems."""
 
 import math
-from typing import Any
+import threading
+from typing import Any, Self
 
 import numpy as np
 import pyscipopt
@@ -13,6 +14,7 @@ from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.algebra.writer import UnwritableError, Writer
 from pyomo_games.engines.base import INFEASIBLE, SOUND_SCIP, UNBOUNDED, Ending, Solution, UnsupportedError
 from pyomo_games.engines.scaling import curved_part
+from pyomo_games.engines.threads import on_a_lasting_thread
 
 _FUNCTIONS = {
     "sum": pyscipopt.quicksum,
@@ -57,6 +59,13 @@ class ScipModel:
         self._writer = Writer(tape, self.variables, _FUNCTIONS | shares, self._stand_in)
         for row in region.rows:
             self.add_row(row)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        """Free what solving has built, on the thread that built it."""
+        self.model.freeTransform()
 
     def _stand_in(self, symbol: int, expression: Any) -> Any:
         """A linear sum gets a variable, so that its square stays one convex term.
@@ -140,6 +149,7 @@ class ScipModel:
         """Solve within the time that is left, and give SCIP's status. Callbacks need Python held."""
         if self._is_nonlinear:
             self.model.setParams(SOUND_SCIP)
+        self.model.setParam("misc/catchctrlc", threading.current_thread() is threading.main_thread())
         self.model.setParam("limits/time", min(self.model.getSolvingTime() + clock.check(), 1e19))
         try:
             self.model.optimizeNogil() if release_python else self.model.optimize()
@@ -174,6 +184,13 @@ class ScipModel:
         """The region's variables in a solution, or in the current relaxation if it is None."""
         return np.array([self.model.getSolVal(solution, variable) for variable in self.variables])
 
+    def best(self) -> tuple[Floats, float, float] | None:
+        """The best point found, its value, and the bound."""
+        model = self.model
+        if not model.getNSols():
+            return None
+        return self.values(model.getBestSol()), model.getPrimalbound(), model.getDualbound()
+
 
 def _finite(bound: float) -> float | None:
     return float(bound) if math.isfinite(bound) else None
@@ -186,6 +203,7 @@ class Scip:
         self._region, self._most_nodes = region, most_nodes
         self._kept: ScipModel | None = None
 
+    @on_a_lasting_thread
     def solve(self, problem: Problem, lower: Floats, upper: Floats, clock: Clock) -> Solution:
         """Maximise within the given bounds."""
         region = self._region
@@ -197,7 +215,9 @@ class Scip:
             scip = ScipModel(Region(region.tape, lower, upper, region.integer, region.rows), problem.tape)
         scip.maximize(form)
         most_nodes = self._most_nodes or (_MOST_UNBOUNDED_NODES if _may_never_end(problem, lower, upper) else -1)
-        status = scip.search(clock, most_nodes, problem.is_linear)
+        with scip:
+            status = scip.search(clock, most_nodes, problem.is_linear)
+            best = scip.best()
         if status in ("inforunbd", "unbounded") and form.terms:
             feasible = self.solve(Problem(problem.region, problem.tape, Form()), lower, upper, clock)
             return _unbounded(problem) if feasible.ending is Ending.FEASIBLE else feasible
@@ -207,13 +227,13 @@ class Scip:
         reason = "" if closed else f"SCIP ended with '{status}'"
         if status == "totalnodelimit":
             reason = "SCIP could not close its search; give bounds to the variables in nonlinear terms"
-        if not (closed or status == "totalnodelimit") or not scip.model.getNSols():
+        if not (closed or status == "totalnodelimit") or best is None:
             self._kept = None
             return Solution(Ending.FAILED, reason=reason)
-        x, value = scip.values(scip.model.getBestSol()), scip.model.getPrimalbound()
+        x, value, bound = best
         if value > _HUGE**1.25 or np.any((np.abs(x) > _HUGE) & np.isinf(np.where(x > 0, upper, lower))):
             return _unbounded(problem)
-        return Solution(Ending.FEASIBLE, x, value, scip.model.getDualbound(), reason)
+        return Solution(Ending.FEASIBLE, x, value, bound, reason)
 
 
 def _unbounded(problem: Problem) -> Solution:

@@ -10,6 +10,7 @@ from pyomo.core.base.set import SetOf
 from pyomo.core.expr import identify_variables
 
 from pyomo_games.modeling.errors import GameError, listing, warn
+from pyomo_games.modeling.internals import sides_of
 from pyomo_games.modeling.player import Player, PlayerData
 from pyomo_games.modeling.terms import priced_constraints
 
@@ -19,6 +20,7 @@ _PASSIVE = {
     *(pyo.BuildAction, pyo.BuildCheck, pyo.BooleanVar, pyo.Suffix),
 }
 _PASSIVE_NAMES = {"Port", "ContinuousSet"}
+_KINDS = (pyo.Var, pyo.Constraint, pyo.Objective)
 _REMEDIES = {
     "Complementarity": "Move it outside the players, where it clears a market",
     "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') to the player's block first",
@@ -54,11 +56,23 @@ class Inventory:
         self.players: list[Holdings] = []
         self.outside = Holdings()
         self.shadow_prices: list[tuple[Any, Any]] = []
-        self._found: list[tuple[Any, Any, Holdings]] = []
+        #: By `id`: each item with its kind and its holder, and the players who hold a Reference to it.
+        self._found: dict[int, tuple[Any, Any, Holdings]] = {}
+        self._referrers: dict[int, list[Holdings]] = {}
+        self._references: list[tuple[Any, Holdings]] = []
+        self._model = model
         self._empty: Any = None
         self._dormant: set[int] = set()
         self._visit(model, None, True)
-        self._distribute(self._claims())
+        within = set(self._found) if self._references else set()
+        for player in self.players:
+            for item in _claimed(player.block):
+                self._reach(item)
+        for reference, holder in self._references:
+            for item in _contents(reference):
+                self._reach(item)
+                self._referrers.setdefault(id(item), []).append(holder)
+        self._distribute(self._adopted(self._claims(), within))
         self.players.sort(key=lambda player: player.stage)
 
     def _visit(self, block: Any, holder: Holdings | None, active: bool) -> None:
@@ -76,31 +90,78 @@ class Inventory:
             kind = component.ctype
             if kind in _PASSIVE and not (kind is pyo.Suffix and component.local_name == "sosno"):
                 continue
-            if kind.__name__ in _PASSIVE_NAMES or component.is_reference():
+            if kind.__name__ in _PASSIVE_NAMES:
                 continue
-            if kind is pyo.Var and (priced := priced_constraints(component)):
+            if component.is_reference():
+                self._references += [(component, holder or self.outside)] * (active and component.active)
+            elif kind is pyo.Var and (priced := priced_constraints(component)):
                 self.shadow_prices += [(component[key], row) for key, row in priced.items() if not component[key].fixed]
-            elif kind is pyo.Var:
-                members = [variable for variable in component.values() if not variable.fixed]
-                self._found += [(kind, variable, holder or self.outside) for variable in members]
-                if not active:
-                    self._dormant.update(map(id, members))
-            elif kind in (pyo.Constraint, pyo.Objective):
-                self._found += [(kind, x, holder or self.outside) for x in component.values() if active and x.active]
-            elif kind.__name__ == "Complementarity" and holder is None:
-                self.outside.conditions += [member for member in component.values() if active and member.active]
             else:
-                if active and kind not in (pyo.Block, pyo.Piecewise):
-                    _refuse_if_active(component)
                 if isinstance(component, Player) and active and not len(component):
                     self._empty = component
-                if isinstance(component, pyo.Block):
-                    for member in component.values():
-                        self._visit(member, holder, active)
+                for item in component.values() if component.is_indexed() or kind in _KINDS else [component]:
+                    self._add(kind, item, holder, active)
+
+    def _add(self, kind: Any, item: Any, holder: Holdings | None, active: bool) -> None:
+        if kind is pyo.Var:
+            if not item.fixed:
+                self._found[id(item)] = kind, item, holder or self.outside
+                if not active:
+                    self._dormant.add(id(item))
+        elif kind in _KINDS or (kind.__name__ == "Complementarity" and holder is None):
+            if active and item.active:
+                self._found[id(item)] = kind, item, holder or self.outside
+        else:
+            if active and kind not in (pyo.Block, pyo.Piecewise) and getattr(item, "active", True):
+                _refuse(item.parent_component())
+            if isinstance(item, BlockData):
+                self._visit(item, holder, active)
+
+    def _reach(self, item: Any) -> None:
+        """Take in an item that stands outside the block that is solved, as if it stood outside the players."""
+        blocks = list(_ancestors(item))
+        is_a_rivals = item.ctype is pyo.Var and any(isinstance(block, PlayerData) for block in blocks)
+        if not is_a_rivals and not any(block is self._model for block in blocks):
+            self._add(item.ctype, item, None, True)
+
+    def _adopted(self, claims: dict[int, Holdings], within: set[int]) -> dict[int, Holdings]:
+        """The claims, and what belongs to nobody but is reached by one player's References.
+
+        A Reference may also be a mere short name. So a price, a definition or a shared constraint stays what it is.
+        """
+        loose = (
+            {key: entry for key, entry in self._found.items() if entry[2] is self.outside and key not in claims}
+            if self._referrers
+            else {}
+        )
+        sole = {
+            key: held[0] for key, held in self._referrers.items() if key in loose and all(h is held[0] for h in held)
+        }
+        for key, (kind, item, _) in loose.items() if sole else ():
+            sides = [item.expr] if kind is pyo.Constraint and item.equality else sides_of(item)
+            used = [id(variable) for side in sides for variable in identify_variables(side, include_fixed=False)]
+            if key not in sole or any(sole.get(other) is not sole[key] for other in used):
+                sole = {other: holder for other, holder in sole.items() if other not in used}
+        claims = claims | {key: holder for key, holder in sole.items() if loose[key][0] is pyo.Var}
+        paid = {id(claims.get(key, place)) for key, (kind, _, place) in self._found.items() if kind is pyo.Objective}
+        for key, holder in sole.items():
+            kind, item, _ = loose[key]
+            if kind is pyo.Objective and id(holder) not in paid:
+                claims[key] = holder
+            elif kind is pyo.Constraint:
+                used = [id(variable) for variable in identify_variables(item.expr, include_fixed=False)]
+                owners = [claims.get(other) or self._found.get(other, (None,))[-1] for other in used]
+                if all(owner is holder or (key not in within and owner is not self.outside) for owner in owners):
+                    claims[key] = holder
+        return claims
 
     def _claims(self) -> dict[int, Holdings]:
         """Whom `owns=` gives each component to."""
-        places = {id(item): holder for _, item, holder in self._found}
+        places = (
+            {key: holder for key, (_, _, holder) in self._found.items()}
+            if any(p.block._claims for p in self.players)
+            else {}
+        )
         claims: dict[int, Holdings] = {}
         for player in self.players:
             for item in _claimed(player.block):
@@ -117,15 +178,17 @@ class Inventory:
     def _distribute(self, claims: dict[int, Holdings]) -> None:
         # A variable of a deactivated block is a decision only if something active uses it.
         unused = set(self._dormant)
-        for kind, item, _ in self._found if unused else ():
-            if kind is not pyo.Var:
+        for kind, item, _ in self._found.values() if unused else ():
+            if kind in _KINDS[1:]:
                 unused.difference_update(map(id, identify_variables(item.expr)))
-        for kind, item, place in self._found:
+        for kind, item, place in self._found.values():
             holder = claims.get(id(item), place)
             if kind is pyo.Constraint:
                 holder.constraints.append(item)
             elif kind is pyo.Objective:
                 holder.objectives.append(item)
+            elif kind is not pyo.Var:
+                _refuse(item.parent_component()) if holder is not self.outside else holder.conditions.append(item)
             elif id(item) not in unused:
                 holder.variables.append(item)
 
@@ -192,19 +255,28 @@ def _claimed(player: Any) -> Iterator[Any]:
                 f"The owns= of '{player.name}' lists '{component.name}', which is not part of this model.\n"
                 "List the component that the model holds now."
             )
-        for item in component.values() if component.is_indexed() else [component]:
-            if isinstance(item, BlockData):
-                for kind in (pyo.Var, pyo.Constraint, pyo.Objective):
-                    for part in item.component_objects(kind, descend_into=True):
-                        yield from () if part.is_reference() else part.values()
-            else:
-                yield item
+        yield from _contents(component)
 
 
-def _refuse_if_active(component: Any) -> None:
-    members = list(component.values()) if component.is_indexed() else [component]
-    if not any(getattr(member, "active", True) for member in members):
-        return
+def _contents(component: Any) -> Iterator[Any]:
+    """A component's members, and all that stands in those that are plain blocks."""
+    for item in component.values() if component.is_indexed() else [component]:
+        if item.ctype in _PASSIVE or item.ctype.__name__ in _PASSIVE_NAMES or isinstance(item, PlayerData):
+            continue
+        if item.ctype not in (pyo.Block, pyo.Piecewise):
+            yield item
+            continue
+        for part in item.component_objects(descend_into=False):
+            if not part.is_reference() and (item.active or part.ctype is pyo.Var):
+                yield from _contents(part)
+
+
+def _ancestors(item: Any) -> Iterator[Any]:
+    while (item := item.parent_block()) is not None:
+        yield item
+
+
+def _refuse(component: Any) -> None:
     kind = "SOSConstraint" if component.ctype is pyo.Suffix else component.ctype.__name__
     remedy = _REMEDIES.get(kind, "Rewrite it with plain Blocks, Vars and Constraints")
     raise GameError(

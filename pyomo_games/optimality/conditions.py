@@ -49,6 +49,13 @@ class Conditions:
     functions: list[Form]
     multipliers: list[Multiplier]
     kinks: Kinks | None
+    #: A box of the game's variables that is known to hold every solution.
+    confines: tuple[Floats, Floats] | None = None
+
+    @property
+    def reach(self) -> tuple[Floats, Floats]:
+        """That box, or else the one that the linear rows imply."""
+        return self.confines or self.game.reaction_region.implied_bounds
 
     @property
     def is_parameter(self) -> Flags:

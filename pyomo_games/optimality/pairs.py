@@ -82,7 +82,7 @@ class PairedProblem:
         sides = {1: units.scaled(conditions.lower), -1: units.scaled(conditions.upper)}
         # A bound that the rows keep a decision well away from has the dual 0.
         game, is_near = conditions.game, {sign: np.isfinite(side) for sign, side in sides.items()}
-        for sign, reach in zip(sides, game.reaction_region.implied_bounds, strict=True):
+        for sign, reach in zip(sides, conditions.reach, strict=True):
             inward = sign * units.scaled(reach[: game.decisions])
             is_near[sign][: game.decisions] &= inward <= sign * sides[sign][: game.decisions] + 1
         bounds = [(column, sign) for column in movable for sign in sides if is_near[sign][column]]
@@ -130,8 +130,8 @@ class PairedProblem:
     def _bounds(self) -> tuple[Floats, Floats]:
         """A price also keeps the bounds that its variable was declared with, and a kink's level its range."""
         box, lower, upper = self._conditions.game.box, self._conditions.lower.copy(), self._conditions.upper.copy()
-        lower[: box.size] = np.maximum(lower[: box.size], box.lower)
-        upper[: box.size] = np.minimum(upper[: box.size], box.upper)
+        least, most = self._conditions.confines or (box.lower, box.upper)
+        lower[: box.size], upper[: box.size] = np.maximum(lower[: box.size], least), np.minimum(upper[: box.size], most)
         if kinks := self._conditions.kinks:
             lower, upper = kinks.reach(lower, upper, (box.lower, box.upper))
         spare = (0, 2 * len(self.pairs))

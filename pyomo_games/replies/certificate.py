@@ -184,7 +184,7 @@ class Referee:
             bound = gain_bound(varying, strategy.points[0], duals)
             if bound <= 1e-3 * aim:
                 return Check(current + constant, strategy.points[0], 0.0, max(bound, 0.0), allowed, aim)
-        best = replier.maximize(varying)
+        best = replier.maximize(varying, strategy.points[0])
         gain, bound = (0.0 if excess <= rounding else excess for excess in (best.value - current, best.bound - current))
         return Check(current + constant, best.x, gain, bound, allowed, aim, best.reason)
 

@@ -65,7 +65,7 @@ def _separate_rise(tape: Tape, lagrangian: Form, x: Floats, region: Region) -> f
         line = Region(single, lower[[column]], upper[[column]], np.zeros(1, dtype=bool))
         problem = Problem(line, single, single.transfer(Form(terms), tape, lambda _: Form.symbol(0)))
         best = maximize_univariate(problem)
-        if best is None or best.x is None:
+        if best is None or not best.is_optimal:
             return math.inf
         rise += best.value - problem.value(x[[column]])
     return rise

@@ -1,7 +1,7 @@
 """One player's exact best replies."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial
 
@@ -11,16 +11,15 @@ from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats, Form, Point, Tape
 from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
-from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.knapsack import Knapsack
 from pyomo_games.replies.listing import list_strategies
+from pyomo_games.replies.maximizer import Maximizer
 from pyomo_games.replies.separable import linear_in_binaries, maximize_separable
 from pyomo_games.replies.shares import Shares
-from pyomo_games.replies.univariate import maximize_univariate
 from pyomo_games.traits.family import Shortcut
 from pyomo_games.traits.traits import Traits
 
@@ -60,14 +59,11 @@ class Replier:
         return list_strategies(self.region, _SHORT_LIST, self._clock) if self.region.integer.all() else None
 
     @cached_property
-    def _optimizer(self) -> Optimizer:
-        return self._optimizer_of(self.region)
+    def _maximizer(self) -> Maximizer:
+        return Maximizer(self.region, self._engine, f"the problem of player '{self._member.name}'", self._most_nodes)
 
-    def _optimizer_for(self, region: Region) -> Optimizer:
-        return self._optimizer if region is self.region else self._optimizer_of(region)
-
-    def _optimizer_of(self, region: Region) -> Optimizer:
-        return Optimizer(region, self._engine, f"the problem of player '{self._member.name}'", self._most_nodes)
+    def _maximizer_for(self, region: Region) -> Maximizer:
+        return self._maximizer if region is self.region else self._maximizer.on(region)
 
     def problem(self, profile: Profile) -> Problem:
         """The player's problem against its rivals' strategies in a profile."""
@@ -90,25 +86,29 @@ class Replier:
         """The error for a payoff that has no value."""
         return NoBestReplyError(self._member.undefined)
 
-    def attempt(self, problem: Problem) -> Solution:
-        """The solution of one of the player's problems, however it ends."""
+    def attempt(self, problem: Problem, start: Floats | None = None) -> Solution:
+        """The solution of one of the player's problems, however it ends. `start` is a feasible strategy."""
         self._clock.check()
         problem = linear_in_binaries(problem)
         if self._engine == "auto" and (shortcut := self._shortcut(problem)) is not None:
-            return shortcut[1]
-        if (shares := Shares.recognise(problem)) is not None:
-            start = problem.region.lower if problem.region.contains(problem.region.lower) else None
-            return shares.maximize(problem, start, self._optimizer_of, self._clock)
-        return self._optimizer_for(problem.region).maximize(problem, self._clock)
+            solution = shortcut[1]
+        else:
+            solution = self._maximizer_for(problem.region).maximize(problem, self._clock, start)
+        if not solution.culprits or not solution.reason:
+            return solution
+        return replace(solution, reason=f"{solution.reason}; bound or rescale {self._names(solution.culprits)}")
+
+    def _names(self, columns: Iterable[int]) -> str:
+        return listing(f"'{self._traits.game.variables[self._member.start + column].name}'" for column in columns)
 
     def quick_reply(self, problem: Problem, x: Floats) -> Floats | None:
         """A good reply from a feasible `x` by local search, where that is much faster than the best; else None."""
         shares = None if self.short_list is not None else Shares.recognise(problem)
         return None if shares is None else shares.local_optimum(problem.region, x)
 
-    def maximize(self, problem: Problem) -> Solution:
+    def maximize(self, problem: Problem, start: Floats | None = None) -> Solution:
         """A best reply, or the engine's reason for having none. Raises if the player has none."""
-        solution = self.attempt(problem)
+        solution = self.attempt(problem, start)
         if solution.ending is Ending.INFEASIBLE:
             if problem.region is not self.region:
                 self.any_strategy()
@@ -118,7 +118,7 @@ class Replier:
                 raise self.undefined()
             raise self._infeasible()
         if solution.ending is Ending.UNBOUNDED:
-            raise self._unbounded(problem)
+            raise self._unbounded(solution.culprits)
         return solution
 
     def improve(self, problem: Problem, x: Floats) -> Floats:
@@ -127,7 +127,7 @@ class Replier:
         solution = None if self.region.integer.any() else maximize_separable(problem)
         if solution is not None and solution.x is not None:
             return solution.x
-        return self._optimizer_for(problem.region).improve(problem, x, self._clock)
+        return self._maximizer_for(problem.region).optimizer.improve(problem, x, self._clock)
 
     def any_strategy(self) -> Solution:
         """A feasible strategy."""
@@ -151,18 +151,12 @@ class Replier:
         problem = linear_in_binaries(Problem(self.region, tape, objective))
         if (found := self._shortcut(problem)) is not None:
             return found[0]
-        if Shares.recognise(problem) is not None:
-            return "by tangent cuts on its market shares"
-        integer = self.region.integer.any()
-        kind = "LP" if problem.is_linear else "NLP" if problem.quadratic is None or self.region.nonlinear else "QP"
-        engine = "HiGHS" if problem.is_concave_quadratic and not integer else "SCIP, globally"
-        return f"{'MI' * bool(integer)}{kind}s on {engine}"
+        return self._maximizer.way(problem)
 
     def _shortcut(self, problem: Problem) -> tuple[str, Solution] | None:
         """The first way without an engine that solves the problem, with its solution."""
         ways: dict[str, Callable[[Problem], Solution | None]] = {
             "in closed form": maximize_separable,
-            "by interval branch and bound": maximize_univariate,
             "by the knapsack recursion": self._by_knapsack,
             **{
                 name: partial(_by_shortcut, shortcut)
@@ -196,15 +190,11 @@ class Replier:
             "Relax a constraint or a bound, or check the data."
         )
 
-    def _unbounded(self, problem: Problem) -> NoBestReplyError:
-        variables = self._traits.game.variables[self._member.columns]
-        endless = np.isinf(self.region.upper - self.region.lower)
-        used = [column for column in problem.tape.variables(problem.objective) if endless[column]]
-        names = listing(f"'{variables[column].name}'" for column in used)
+    def _unbounded(self, columns: tuple[int, ...]) -> NoBestReplyError:
         return UnboundedError(
             f"Player '{self._member.name}' is unbounded: against strategies that its rivals can play, "
             f"'{self._member.objective.name}' improves without limit.\n"
-            + (f"Bound {names}, or check the objective's sense." if used else "Bound its variables away from the pole.")
+            f"Bound {self._names(columns)}, also away from any division by zero, or check the objective's sense."
         )
 
 

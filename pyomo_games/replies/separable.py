@@ -1,5 +1,7 @@
 """Best replies in closed form, for a player with bounds only and a quadratic payoff without cross terms."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_games.algebra.forms import Form, Point
@@ -17,8 +19,8 @@ def maximize_separable(problem: Problem) -> Solution | None:
     curve = np.array([form.terms.get((column, column), 0.0) for column in range(region.size)])
     rises_up = (curve > 0) | ((curve == 0) & (slope > 0))
     rises_down = (curve > 0) | ((curve == 0) & (slope < 0))
-    if np.any((rises_up & np.isinf(region.upper)) | (rises_down & np.isinf(region.lower))):
-        return UNBOUNDED
+    if (endless := (rises_up & np.isinf(region.upper)) | (rises_down & np.isinf(region.lower))).any():
+        return replace(UNBOUNDED, culprits=tuple(np.flatnonzero(endless).tolist()))
     vertex = np.divide(-slope, 2 * curve, out=np.zeros(region.size), where=curve < 0)
     vertex = np.clip(np.where(region.integer, np.round(vertex), vertex), region.lower, region.upper)
     x = vertex

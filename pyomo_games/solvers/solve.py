@@ -9,6 +9,7 @@ from pyomo_games.compiler.compile import compile_game
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.progress import Progress
 from pyomo_games.methods.run import Run, TooLargeError, unproved
+from pyomo_games.methods.second_opinion import contradiction
 from pyomo_games.modeling.errors import GameError, counted, listing
 from pyomo_games.replies.replier import NoBestReplyError
 from pyomo_games.results.results import Results, Status
@@ -106,6 +107,8 @@ class _Attempt:
             progress.step(f"{method.name}: {self._outcome.gap or 'finished'}")
             if self._outcome.is_proved or self._outcome.is_final:
                 break
+        if self._outcome.is_proved and (gap := contradiction(run)):
+            self._outcome = unproved(gap)
         if not self._outcome.is_proved and run.findings.suspicion is not None and not run.findings.has_found:
             raise run.findings.suspicion
 

@@ -13,6 +13,7 @@ from pyomo_games.engines.pairs import maximize_with_pairs
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.continuous.common import give_up, is_equilibrium, profile_of
 from pyomo_games.methods.continuous.complementarity import Complementarity
+from pyomo_games.methods.continuous.confinement import confined, why_too_wide
 from pyomo_games.methods.continuous.newton import newton
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import Method, Outcome, Run
@@ -46,7 +47,8 @@ class _Search:
     def __init__(self, run: Run) -> None:
         self._run, self._size = run, run.game.box.size
         self._local = Complementarity(run.traits, run.clock)
-        self._units = Units(run.traits.conditions)
+        self._conditions = confined(run.traits.conditions)
+        self._units = Units(self._conditions)
         self._worth: Callable[[Floats], float] = lambda x: 0.0
         self._imprecise = 0
         self._cuts: list[tuple[int, Floats]] = []
@@ -79,7 +81,7 @@ class _Search:
     def _next_point(self, ranks: bool) -> Solution:
         """A point of the conditions that has not been judged; if `ranks`, the best by the scaled goal."""
         run, game, units = self._run, self._run.game, self._units
-        paired, rows = PairedProblem(run.traits.conditions, units, self._seen), []
+        paired, rows = PairedProblem(self._conditions, units, self._seen), []
         for player, reply in self._cuts:
             tape, utility = game.tape.copy(), game.players[player].utility
             rows.append(paired.at_least_zero(utility - game.deviating(utility, player, reply, tape), tape))
@@ -139,7 +141,7 @@ class _Search:
 
     def _exhausted(self) -> Outcome:
         run = self._run
-        gap = _why_not_necessary(run)
+        gap = _why_not_necessary(run) or why_too_wide(self._conditions)
         if not run.findings.found:
             outcome = give_up(run, gap or "no pure equilibrium exists, but a mixed one may")
             if run.findings.suspicion is not None or gap:

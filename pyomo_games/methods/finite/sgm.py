@@ -13,6 +13,7 @@ from pyomo_games.traits.traits import Traits
 
 # With continuous or unbounded variables there may be no equilibrium, and the sample would grow for ever.
 _MOST_ROUNDS_IF_INFINITE = 300
+_DIVERGED = 1e12
 
 
 def sampled_generation(run: Run) -> Outcome:
@@ -22,14 +23,17 @@ def sampled_generation(run: Run) -> Outcome:
     equilibrium of the game. Each round adds a strategy, so a finite game ends.
     """
     sample = Sample(run, starting_profiles(run))
-    rounds = 0
+    rounds, least = 0, np.inf
     while rounds < _MOST_ROUNDS_IF_INFINITE or run.traits.is_finite:
         rounds += 1
         profile = sample.equilibrium()
         if profile is None:
             return unproved("the engine found no equilibrium of the sample")
         checks = [run.referee.check(profile, player) for player in range(len(run.game.players))]
-        run.note(f"sgm: round {rounds}, sample {sample}, regret {max(check.gain for check in checks):.3g}")
+        least = min(least, regret := max(check.gain for check in checks))
+        run.note(f"sgm: round {rounds}, sample {sample}, regret {regret:.3g}")
+        if regret > _DIVERGED * least and not run.traits.is_finite:
+            break
         grown = [sample.add(p, c.reply) for p, c in enumerate(checks) if c.wants_to_move and c.reply is not None]
         if not any(grown):
             if any(run.findings.offer(candidate) for candidate in _tidied(run, profile)):
