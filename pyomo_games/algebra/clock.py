@@ -4,7 +4,7 @@ import math
 import time
 
 #: After the time limit, a last step that makes what was found usable may take this many seconds more.
-GRACE = 1.0
+GRACE = 0.7
 
 
 class OutOfTimeError(Exception):

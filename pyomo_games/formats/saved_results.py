@@ -9,6 +9,7 @@ from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.game import Game
 from pyomo_games.modeling.errors import GameError, counted
 from pyomo_games.modeling.text import read_text
+from pyomo_games.results.closest import ClosestProfile
 from pyomo_games.results.equilibrium import Equilibrium
 from pyomo_games.results.matching import Mixtures, named_profile
 from pyomo_games.results.results import FORMAT, FORMAT_VERSION, Results, Status
@@ -71,7 +72,8 @@ def _results(record: Any, game: Game) -> Results:
         )
     equilibria = [_equilibrium(_checked(each, dict, "equilibria"), game) for each in _field(record, "equilibria", list)]
     status = _field(record, "status", str).strip().lower()
-    if status not in ((Status.solved, Status.unproven) if equilibria else (Status.no_equilibrium, Status.not_found)):
+    has_answer = equilibria or (record.get("closest") and _field(record, "options", dict).get("find") == "closest")
+    if status not in ((Status.solved, Status.unproven) if has_answer else (Status.no_equilibrium, Status.not_found)):
         raise GameError(
             f"the status {status[:40]!r} does not go with "
             f"{counted(len(equilibria), 'equilibrium', 'equilibria')}. Save the results again."
@@ -93,20 +95,31 @@ def _results(record: Any, game: Game) -> Results:
         options={"find": "one", "pure": False} | _field(record, "options", dict),
         continua=groups("continua"),
         ties=groups("ties"),
+        # Version 1 has neither.
+        closest=None
+        if record.get("closest") is None
+        else _equilibrium(_field(record, "closest", dict), game, ClosestProfile),
+        bound=None if record.get("bound") is None else _field(record, "bound", float),
     )
 
 
-def _equilibrium(record: dict[str, Any], game: Game) -> Equilibrium:
+def _equilibrium(record: dict[str, Any], game: Game, kind: type[Equilibrium] = Equilibrium) -> Equilibrium:
     # The first files of version 1 have no prices, ties or errors of probabilities.
     profile = named_profile(game, _mixtures(_field(record, "strategies", dict)), _numbers(record, "prices", {}))
     payoffs, regrets = _field(record, "payoffs", dict), _field(record, "regrets", dict)
-    equilibrium = Equilibrium(
+    unknown = {name for name, regret in regrets.items() if regret is None and kind is ClosestProfile}
+    equilibrium = kind(
         profile,
         [
             player.sign * _checked(payoffs.get(player.name), float, f"the payoff of {player.name}")
             for player in game.players
         ],
-        [_checked(regrets.get(player.name), float, f"the regret of {player.name}") for player in game.players],
+        [
+            math.inf
+            if player.name in unknown
+            else _checked(regrets.get(player.name), float, f"the regret of {player.name}")
+            for player in game.players
+        ],
     )
     equilibrium.welfare = _field(record, "welfare", float)
     if record.get("probability") is not None:

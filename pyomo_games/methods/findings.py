@@ -24,6 +24,8 @@ class Findings:
         #: For each player, a list that holds its best replies to every equilibrium.
         self.survivors: list[Floats] | None = None
         self._earlier: list[Certificate] = []
+        #: A proved bound on the criterion of the question or on a single leader's objective, in the user's sign.
+        self.bound: float | None = None
 
     def offer(self, profile: Profile) -> bool:
         """Certify a profile, and keep it if it passes."""
@@ -34,7 +36,12 @@ class Findings:
         if self.candidate is not None and not self.has_found:
             self._keep(self._referee.last_look(self.candidate))
 
+    def consider(self, certificate: Certificate) -> None:
+        """Keep a checked profile as the closest, if it is. Those that the referee checks are considered anyway."""
+        self._referee.closest.consider(certificate)
+
     def _keep(self, certificate: Certificate) -> bool:
+        self.consider(certificate)
         passed = certificate.is_complete and not certificate.is_refuted
         if passed:
             self.found.append(certificate)

@@ -1,7 +1,7 @@
 """The options of a solve, and the goal that they set."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
@@ -26,10 +26,29 @@ class Options:
     seed: int = 0
     tee: bool = False
     load_solutions: bool = True
+    threads: int | None = None
+    warmstart: bool = False
+    ties: str = "optimistic"
+    concept: str = "nash"
+    #: As the user gave it. The tracing procedure checks it against the game.
+    prior: Any = None
 
     def recorded(self) -> dict[str, Any]:
-        """Those that bear on the answer, as files keep them."""
-        return {name: value for name, value in asdict(self).items() if name not in ("tee", "load_solutions")}
+        """Those that bear on the answer, as files keep them. The rarer ones stand there only if they are set."""
+        usual = ("find", "pure", "method", "engine", "start", "time_limit", "tolerance", "seed")
+        rare = [name for name in ("warmstart", "ties", "concept") if getattr(self, name) != getattr(Options, name)]
+        return {name: getattr(self, name) for name in (*usual, *rare)}
+
+    @property
+    def specials(self) -> set[str]:
+        """The words of the question that only a method which `takes` them can answer."""
+        return {self.find, self.ties, self.concept} & {"closest", "traced", "pessimistic", "correlated"}
+
+    @property
+    def question(self) -> str:
+        """The question as the user would write it."""
+        rare = (f", {name}={value!r}" for name, value in self.recorded().items() if name in ("ties", "concept"))
+        return f"find='{self.find}'" + ", pure=True" * self.pure + "".join(rare)
 
 
 class Goal:

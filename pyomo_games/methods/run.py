@@ -67,6 +67,7 @@ class Run:
     def begin(traits: Traits, options: Options, clock: Clock, note: Callable[[str], None] = lambda text: None) -> "Run":
         """A run that has found nothing yet."""
         goal, referee = Goal(traits, options.find), referee_of(traits, options.engine, options.tolerance, clock)
+        referee.closest.measure = sum if options.find == "closest" else max
         findings = Findings(referee, goal.wants_list)
         return Run(traits, options, goal, clock, referee, findings, np.random.default_rng(options.seed), note)
 
@@ -87,7 +88,8 @@ class Method:
 
     `refusal` says why the method does not fit a game and a question, or gives None. `purpose`
     completes 'it runs because ...'. Where `is_automatic` is false it runs only if it is asked for by name.
-    A method is either for games with stages or for those without.
+    A method is either for games with stages or for those without. It is asked for `Options.specials` only if it
+    `takes` them.
     """
 
     name: str
@@ -96,3 +98,4 @@ class Method:
     purpose: str
     is_automatic: Callable[[Options], bool] = lambda options: True
     is_staged: bool = False
+    takes: tuple[str, ...] = ()

@@ -22,6 +22,9 @@ class PlayerData(BlockData):
     _claims: Sequence[Any] = ()
     #: Set when the player is constructed. A member that is added later has the stage of its Player.
     _stage: int | None = None
+    #: The players that `follows=` and `continues=` name.
+    _follows: "PlayerData | None" = None
+    _continues: "PlayerData | None" = None
 
 
 @ModelComponentFactory.register("A player of a game.")
@@ -43,6 +46,10 @@ class Player(CustomBlock):
         stage: 1 for a leader, or 2 for a follower, who sees the leaders' decisions. A follower inside a
             leader is that leader moving again, so welfare does not count its payoff a second time. For an indexed
             Player also a dict by index, or a function `stage(block, *index)`.
+        follows: For a follower, the one leader whose decisions it reacts to. The other leaders take it as given.
+        continues: For a player of stage 2, the player of stage 1 who is the same agent. Their payoffs add.
+            For an indexed Player, `follows` and `continues` may also be a dict by index, a function
+            `(block, *index)`, or a Player with the same index.
     """
 
     _ComponentDataClass = PlayerData
@@ -55,11 +62,13 @@ class Player(CustomBlock):
         sense: Any = None,
         owns: Any = None,
         stage: Any = 1,
+        follows: Any = None,
+        continues: Any = None,
         **block_options: Any,
     ) -> None:
         for keyword in block_options:
             if keyword not in _BLOCK_KEYWORDS:
-                valid = ("payoff", "sense", "owns", "stage", *_BLOCK_KEYWORDS)
+                valid = ("payoff", "sense", "owns", "stage", "follows", "continues", *_BLOCK_KEYWORDS)
                 raise GameError(f"Player has no argument '{keyword}'. {suggest(keyword, valid)}")
         if payoff is not None and (not callable(payoff) or hasattr(payoff, "is_expression_type")):
             raise GameError(
@@ -78,6 +87,7 @@ class Player(CustomBlock):
         self._payoff_rule = payoff
         self._owns = list(owns) if isinstance(owns, Iterator) else owns
         self._stages = stage if isinstance(stage, Mapping) or callable(stage) else _checked_stage(stage)
+        self._relations = {"follows": follows, "continues": continues}
         super().__init__(*index, **block_options)
 
     def construct(self, data: Any = None) -> None:
@@ -96,12 +106,27 @@ class Player(CustomBlock):
                 else stages
             )
             block._stage = _checked_stage(given, f"Player '{block.name}'")
+            block._follows, block._continues = (self._related(word, block, arguments) for word in self._relations)
             block._claims = list(_components(self._claims_of(block, index, arguments), block))
             if self._payoff_rule is not None:
                 self._add_payoff(block, self._payoff_rule(block, *arguments))
         # The rules have run. Dropping them lets a model that was built from lambdas be pickled.
         self._payoff_rule = self._owns = None
+        self._relations = dict.fromkeys(self._relations)
         self._stages = 1 if callable(self._stages) else self._stages
+
+    def _related(self, word: str, block: PlayerData, arguments: tuple[Any, ...]) -> PlayerData | None:
+        given, index = self._relations[word], block.index()
+        if isinstance(given, IndexedPlayer):
+            is_member = index in given
+            given = given[index] if is_member else f"'{given.name}', which has no member {index!r}"
+        elif isinstance(given, Mapping):
+            given = given.get(index)
+        elif callable(given) and not isinstance(given, ComponentBase):
+            given = given(block, *arguments)
+        if given is not None and (not isinstance(given, PlayerData) or given is block):
+            raise GameError(f"The {word}= of '{block.name}' is {given}. Name one other player, as in {word}=m.firm[1].")
+        return given
 
     def _claims_of(self, block: PlayerData, index: Any, arguments: tuple[Any, ...]) -> Any:
         owns = self._owns

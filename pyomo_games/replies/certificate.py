@@ -1,19 +1,21 @@
 """The certificate: exact best replies to a profile, on the game as it was declared."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from pyomo_games.algebra.clock import GRACE, Clock, OutOfTimeError
-from pyomo_games.algebra.forms import Floats, Point
+from pyomo_games.algebra.forms import Point
 from pyomo_games.algebra.problem import Problem, Row, unit_of
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.separation import expected_value
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.replies.checks import Certificate, Check
+from pyomo_games.replies.closest import Closest
 from pyomo_games.replies.lagrangian import gain_bound
 from pyomo_games.replies.replier import NoBestReplyError, Replier
-from pyomo_games.results.equilibrium import Equilibrium
 from pyomo_games.traits.traits import Traits
 
 # A feasible point may miss a continuous constraint by this much, relative to its terms.
@@ -21,58 +23,7 @@ _SLACK = 1e-6
 _STOPPED = "its search was stopped"
 
 
-@dataclass(frozen=True)
-class Check:
-    """One player's standing at a profile, in the units of its utility.
-
-    `gain` is what `reply` adds to `utility`, and no deviation adds more than `gain_bound`. The
-    tolerance grants `allowed`. Methods work to the stricter `aim`, which does not grow with a
-    constant in the payoff and shrinks with small units, so that neither changes the equilibrium found.
-    """
-
-    utility: float
-    reply: Floats | None
-    gain: float
-    gain_bound: float
-    allowed: float
-    aim: float
-    reason: str = ""
-
-    @property
-    def wants_to_move(self) -> bool:
-        """Whether a method should go on for this player's sake."""
-        return self.gain > self.aim
-
-
-@dataclass(frozen=True)
-class Certificate:
-    """A check for each player, or the bounds and constraints that the profile violates."""
-
-    profile: Profile
-    checks: tuple[Check, ...]
-    violations: tuple[str, ...] = ()
-
-    @property
-    def is_refuted(self) -> bool:
-        """Whether the profile is shown to be no equilibrium."""
-        return bool(self.violations) or any(check.gain > check.allowed for check in self.checks)
-
-    @property
-    def doubt(self) -> str:
-        """Why some player's best reply is not proved, or nothing."""
-        for member, check in zip(self.profile.game.players, self.checks, strict=False):
-            if check.gain_bound > check.allowed >= check.gain:
-                return f"the best reply of {member.name} is not proved to be global ({check.reason})"
-        return ""
-
-    @property
-    def is_complete(self) -> bool:
-        """Whether a reply was found for each player. Without one there is no evidence at all."""
-        return all(check.reply is not None for check in self.checks)
-
-    def equilibrium(self) -> Equilibrium:
-        """The profile with its payoffs and regrets, as users see it."""
-        return Equilibrium(self.profile, [c.utility for c in self.checks], [c.gain for c in self.checks])
+__all__ = ["Certificate", "Check", "Referee"]
 
 
 class Referee:
@@ -84,8 +35,11 @@ class Referee:
         self._duals: tuple[Profile | None, dict[int, float]] = (None, {})
         self.game, self._tolerance = traits.game, tolerance
         self.repliers = [Replier(traits, p, engine, clock) for p in range(len(self.game.players))]
-        self._grace: Clock | None = None
         self._last: dict[int, tuple[Profile, Check]] = {}
+        self.closest = Closest()
+        #: The profile of the latest check, and how many players have been checked there.
+        self.latest: Profile | None = None
+        self._count = 0
 
     def certify(self, profile: Profile) -> Certificate:
         """Check feasibility, and then each player's gain from deviating."""
@@ -99,6 +53,11 @@ class Referee:
                 )
         return Certificate(profile, tuple(self.check(profile, p) for p in range(len(self.repliers))))
 
+    @cached_property
+    def grace(self) -> Clock:
+        """The one clock of all that is done after the time limit. It starts when it is first asked for."""
+        return Clock(GRACE)
+
     def last_look(self, profile: Profile) -> Certificate:
         """The certificate once the time is up: the checks that are done, and a brief search for the others.
 
@@ -106,10 +65,9 @@ class Referee:
         """
         if violations := self.violations(profile):
             return Certificate(profile, (), violations)
-        clock = self._grace = self._grace or Clock(GRACE)
         checks = []
         for p in range(len(self.repliers)):
-            self.repliers[p] = Replier(self._traits, p, self._engine, clock, most_nodes=1)
+            self.repliers[p] = Replier(self._traits, p, self._engine, self.grace, most_nodes=1)
             try:
                 checks.append(replace(self.check(profile, p), reason=_STOPPED))
             except (OutOfTimeError, KeyboardInterrupt, NoBestReplyError):
@@ -158,8 +116,17 @@ class Referee:
     def check(self, profile: Profile, player: int) -> Check:
         """Solve one player's problem against the profile. The latest check of each player is remembered."""
         if player not in self._last or self._last[player][0] is not profile:
-            self._last[player] = profile, self._check(profile, player)
+            self._count, self.latest = self._count * (self.latest is profile), profile
+            self._remember(profile, player, self._check(profile, player))
         return self._last[player][1]
+
+    def _remember(self, profile: Profile, player: int, check: Check) -> None:
+        self._last[player] = profile, check
+        self._count += 1
+        if self._count == len(self.game.players):
+            certificate = Certificate(profile, tuple(self._last[p][1] for p in range(self._count)))
+            if self.closest.is_beaten_by(certificate) and not self.violations(profile):
+                self.closest.consider(certificate)
 
     def _check(self, profile: Profile, player: int) -> Check:
         replier, strategy = self.repliers[player], profile.strategies[player]

@@ -87,6 +87,20 @@ def _likelihood(equilibrium: Any) -> str:
     return f"{probability:.{min(digits, 8)}f}%" + (f" +- {error:.1g}" if error else "")
 
 
+def distance(payoffs: Sequence[float], regrets: Sequence[float]) -> str:
+    """How far a profile is from an equilibrium at most, in words. A gain is a share of a payoff, where that is less."""
+    if not math.isfinite(sum(regrets)):
+        return "no bound on the players' gains is proved"
+    share = max(regret / max(1.0, abs(payoff)) for payoff, regret in zip(payoffs, regrets, strict=True))
+    is_share = share < 1 and all(abs(payoff) >= 1 for payoff, regret in zip(payoffs, regrets, strict=True) if regret)
+    return f"no player gains more than {f'{_rounded_up(100 * share)}%' if is_share else _rounded_up(max(regrets))}"
+
+
+def _rounded_up(value: float) -> str:
+    step = 10.0 ** (math.floor(math.log10(value)) - 1) if value else 1.0
+    return number(math.ceil(value / step - 1e-9) * step)
+
+
 def decisions(player: str, values: Mapping[Any, float]) -> str:
     """A strategy's decisions that are not zero."""
     chosen = [f"{name.removeprefix(player + '.')} = {number(value)}" for name, value in values.items() if value]
@@ -104,7 +118,8 @@ def equilibrium_report(equilibrium: Any) -> Report:
     below = [f" ... and {counted(len(players) - _MOST_ROWS, 'more player')}"] * (len(players) > _MOST_ROWS)
     if others := equilibrium._expected[equilibrium._game.decisions :]:
         below.append(" " + listing((f"{variable.name} = {number(value)}" for variable, value in others), _MOST_VALUES))
-    headline = f"{kind} equilibrium, welfare {number(equilibrium.welfare)}, regret {equilibrium.regret:.2g}"
+    noun = getattr(equilibrium, "_noun", "equilibrium")
+    headline = f"{kind} {noun}, welfare {number(equilibrium.welfare)}, regret {equilibrium.regret:.2g}"
     return Report(headline, ["player", "payoff", "probability", "decisions"], rows, "\n".join(below))
 
 

@@ -3,22 +3,23 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from collections.abc import Sequence
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.errors import GameError, number
 from pyomo_games.results.equilibrium import Equilibrium
 from pyomo_games.results.pyomo_results import PyomoResults
-from pyomo_games.results.report import Report, Reported, equilibria_report
+from pyomo_games.results.report import Report, Reported, distance, equilibria_report
 
 if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT = "pyomo-games-results"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Status(StrEnum):
@@ -43,6 +44,10 @@ class Results(PyomoResults, Reported):
         equilibria: The equilibria, the answer first. Each has passed the certificate.
         continua: Lists of those `equilibria` that span a continuum of further ones.
         ties: Under `find="likeliest"`, lists of those whose probabilities are equal within the sampling error.
+        closest: Where there is no equilibrium, the feasible profile of least regret that was met, or None. It reads
+            like an equilibrium. Its `regrets` are proved upper bounds, and infinite where none is known.
+        bound: For `find="best"`, `"worst"` and `"closest"`, and for a single leader, a proved bound on the
+            criterion; or None.
         method: The name of the method that gave the answer.
         seconds: The time that the call took.
     """
@@ -60,9 +65,11 @@ class Results(PyomoResults, Reported):
         continua: Sequence[Sequence[Equilibrium]] = (),
         ties: Sequence[Sequence[Equilibrium]] = (),
         stopped: str = "",
+        closest: Equilibrium | None = None,
+        bound: float | None = None,
     ) -> None:
         self.status, self.equilibria, self.message = status, list(equilibria), message
-        self.method, self.seconds = method, seconds
+        self.method, self.seconds, self.closest, self.bound = method, seconds, closest, bound
         self.continua = [list(group) for group in continua]
         self.ties = [list(group) for group in ties]
         self._headline, self._options, self._stopped = headline, options, stopped
@@ -74,7 +81,14 @@ class Results(PyomoResults, Reported):
 
     def _report(self) -> Report:
         seconds = f"{self.seconds:.2f}" if self.seconds >= 0.01 else f"{self.seconds:.3f}"
-        return equilibria_report(f"{self._headline} ({self.method}, {seconds} s)", self.equilibria, self.message)
+        remarks = [self.message]
+        if self.closest is not None:
+            gains = distance(list(self.closest.payoffs.values()), list(self.closest.regrets.values()))
+            remarks.append(f"In the closest profile, results.closest, {gains}.")
+        if self.bound is not None and self.status != Status.solved:
+            remarks.append(f"The proved bound on the criterion is {number(self.bound)}.")
+        headline = f"{self._headline} ({self.method}, {seconds} s)"
+        return equilibria_report(headline, self.equilibria, "\n".join(filter(None, remarks)))
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each equilibrium: its kind, welfare, probability and regret, each player's payoff
@@ -100,6 +114,8 @@ class Results(PyomoResults, Reported):
             "equilibria": [_record(equilibrium) for equilibrium in self.equilibria],
             "continua": [[places[id(equilibrium)] for equilibrium in group] for group in self.continua],
             "ties": [[places[id(equilibrium)] for equilibrium in group] for group in self.ties],
+            "closest": None if self.closest is None else _record(self.closest),
+            "bound": self.bound,
         }
         text = json.dumps(record, indent=1, allow_nan=False)
         if path is not None:
@@ -118,7 +134,7 @@ def _record(equilibrium: Equilibrium) -> dict[str, Any]:
         "probability": equilibrium.probability,
         "probability_error": equilibrium.probability_error,
         "payoffs": dict(equilibrium.payoffs),
-        "regrets": dict(equilibrium.regrets),
+        "regrets": {name: regret if regret < math.inf else None for name, regret in equilibrium.regrets.items()},
         "prices": {variable.name: value for variable, value in equilibrium._expected[game.decisions : game.box.size]},
         "strategies": {
             player: [{"probability": probability, "values": dict(values)} for probability, values in mixture]

@@ -13,7 +13,9 @@ from pyomo_games.modeling.errors import GameError, suggest
 from pyomo_games.solvers.names import METHOD_NAMES
 
 _CHOICES = {
-    "find": ("one", "all", "best", "worst", "pareto", "likeliest"),
+    "find": ("one", "all", "best", "worst", "pareto", "likeliest", "closest", "traced"),
+    "ties": ("optimistic", "pessimistic"),
+    "concept": ("nash", "correlated"),
     "method": ("auto", *METHOD_NAMES),
     "start": ("alone", "welfare", "optimistic"),
 }
@@ -21,6 +23,7 @@ _SPELLINGS = {"timelimit": "time_limit"}
 # Pyomo's scripts pass these to any solver. They concern files and logs that no method here writes.
 _WITHOUT_EFFECT = ("keepfiles", "symbolic_solver_labels", "file_determinism", "report_timing")
 _LEAST_TOLERANCE = 1e-9
+_LEAST_COUNTS = {"seed": 0, "threads": 1}
 
 
 def read_options(given: Mapping[str, Any], valid: Iterable[str] | None = None) -> Options:
@@ -32,6 +35,8 @@ def read_options(given: Mapping[str, Any], valid: Iterable[str] | None = None) -
             raise GameError(f"There is no option '{name}'. {suggest('engine' if name == 'solver' else name, names)}")
         if value is not None:
             checked[name] = _checked(name, value)
+    if "prior" in checked and checked.get("find") != "traced":
+        raise GameError("prior= is where the tracing procedure begins. Ask for find='traced', or leave it out.")
     return Options(**checked)
 
 
@@ -55,14 +60,16 @@ def _checked(name: str, value: Any) -> Any:
         return value
     if name == "engine":
         return _engine(value)
-    if name in ("pure", "tee", "load_solutions"):
+    if name == "prior":
+        return value
+    if name in ("pure", "tee", "load_solutions", "warmstart"):
         if value not in (True, False):
             raise GameError(f"{name}={value!r} is not valid. Use True or False.")
         return bool(value)
     is_number = isinstance(value, Real) and not isinstance(value, bool)
-    if name == "seed":
-        if not is_number or not isinstance(value, Integral) or int(value) < 0:
-            raise GameError(f"seed={value!r} is not valid. Use a whole number from 0.")
+    if name in _LEAST_COUNTS:
+        if not is_number or not isinstance(value, Integral) or int(value) < _LEAST_COUNTS[name]:
+            raise GameError(f"{name}={value!r} is not valid. Use a whole number from {_LEAST_COUNTS[name]}.")
         return int(value)
     if name == "time_limit":
         if not is_number or not float(value) >= 0:

@@ -21,14 +21,16 @@ def route(traits: Traits, options: Options) -> list[Method]:
     """The methods to try, in order. Raises a `GameError` with the reasons if none fits."""
     methods = [import_module(f"pyomo_games.{module}").METHOD for _, module in names.ROUTES]
     methods = [method for method in methods if method.is_staged == traits.game.is_staged]
-    question = f"find='{options.find}'" + ", pure=True" * options.pure
+    if not traits.game.is_staged:
+        options = replace(options, ties="optimistic")
+    question = options.question
     refusal = f"it needs {'players who move at once' if traits.game.is_staged else 'followers, with stage=2'}"
     # Several rows may share a name, each for its own questions.
     for number, named in enumerate(method for method in methods if method.name == options.method):
-        if (reason := named.refusal(traits, options)) is None:
+        if (reason := _refusal(named, traits, options)) is None:
             return [named]
         refusal = refusal if number and isinstance(reason, Aside) else reason
-    refusals = {method: method.refusal(traits, options) for method in methods if method.is_automatic(options)}
+    refusals = {method: _refusal(method, traits, options) for method in methods if method.is_automatic(options)}
     fitting = [method for method, reason in refusals.items() if reason is None]
     remedy = f"Use method='{fitting[0].name}' or 'auto'." if fitting else _other_question(traits, options, methods)
     if options.method != "auto":
@@ -43,16 +45,24 @@ def route(traits: Traits, options: Options) -> list[Method]:
     return fitting
 
 
+def _refusal(method: Method, traits: Traits, options: Options) -> str | None:
+    if untaken := options.specials.difference(method.takes):
+        return Aside(f"it does not answer the question '{min(untaken)}'")
+    return method.refusal(traits, options)
+
+
 def _other_question(traits: Traits, options: Options, methods: list[Method]) -> str:
     questions = {
         "pure=True": replace(options, pure=True),
         "find='one'": replace(options, find="one"),
         "find='best' with pure=True": replace(options, find="best", pure=True),
+        "concept='nash'": replace(options, concept="nash"),
+        "ties='optimistic'": replace(options, ties="optimistic"),
         "engine='auto'": replace(options, engine="auto"),
     }
     fitting = [
         text
         for text, other in questions.items()
-        if any(method.is_automatic(other) and method.refusal(traits, other) is None for method in methods)
+        if any(method.is_automatic(other) and _refusal(method, traits, other) is None for method in methods)
     ]
     return f"Ask for {' or '.join(fitting[:2])}." if fitting else "Change the model so that one of them fits."

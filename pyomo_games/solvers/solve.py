@@ -6,6 +6,7 @@ from typing import Any
 from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.analysis.selection import Selection, select
 from pyomo_games.compiler.compile import compile_game
+from pyomo_games.methods.anytime import closest_met, proved_bound
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.progress import Progress
 from pyomo_games.methods.run import Run, TooLargeError, unproved
@@ -24,6 +25,8 @@ _PROOFS = {
     "likeliest": "proved complete",
     "best": "proved best",
     "worst": "proved worst",
+    "closest": "certified",
+    "traced": "certified",
     "pareto": "proved to be the Pareto-optimal ones",
 }
 _MISSING = {"best": "there may be a better equilibrium", "worst": "there may be a worse equilibrium"}
@@ -41,13 +44,21 @@ def solve(model: Any, **options: Any) -> Results:
 
     Keyword Args:
         find: `"one"`, which is pure where a quick try finds one; `"all"`; `"best"` or `"worst"`, by welfare or
-            by an Objective outside the players; `"pareto"`; or `"likeliest"`, all ranked by Harsanyi's theory.
+            by an Objective outside the players; `"pareto"`; `"likeliest"`, all ranked by Harsanyi's theory;
+            `"traced"`, the one that the tracing procedure reaches from `prior`; or `"closest"`, the pure profile of
+            least total regret.
+        concept: `"nash"`, or `"correlated"` for a lottery over whole profiles.
+        ties: With stages, whether followers' ties go the leader's way, `"optimistic"`, or against it, `"pessimistic"`.
+        prior: For `find="traced"`, what each player is first believed to play. The default is uniform.
         pure: True admits pure equilibria only.
         method: `"auto"`, or the name of a method.
         engine: `"auto"`, `"highs"`, `"scip"`, or the name of any installed Pyomo solver.
         start: Where a search for one equilibrium begins: `"alone"`, `"welfare"` or `"optimistic"`.
         time_limit: Seconds for the whole call, or None.
         tolerance: A player may gain at most `tolerance * max(1, abs(payoff))` by deviating. The default is 1e-6.
+            A looser one is faster on large games.
+        threads: The most cores to use. The default is all. The answer does not depend on it.
+        warmstart: Start from the values that the model holds.
         seed: The same seed gives the same result.
         tee: Print progress.
         load_solutions: Write the first equilibrium into the model's variables. The default is True.
@@ -138,6 +149,10 @@ class _Attempt:
             spans = listing((f"{{{listing(ranks[id(member)] for member in group)}}}" for group in groups), 4)
             remarks.append(f"A continuum of equilibria lies between the members of: {spans}.")
         status, headline = _verdict(options, len(chosen), not gap)
+        nearest = None if run is None or chosen else closest_met(run)
+        if options.find == "closest" and not chosen and nearest is not None:
+            status = Status.unproven if gap else Status.solved
+            headline = "The closest profile, " + ("unproven" if gap else "proved to have the least total regret")
         return Results(
             status,
             list(chosen.values()),
@@ -149,6 +164,8 @@ class _Attempt:
             continua=groups,
             ties=[[chosen[place] for place in group] for group in selection.ties],
             stopped=self._stopped,
+            closest=None if nearest is None else nearest.closest(),
+            bound=None if run is None else proved_bound(run, status is Status.solved),
         )
 
 

@@ -50,7 +50,7 @@ def test_frame_and_json_hold_the_answer(tmp_path):
     )
     results.to_json(tmp_path / "out.json")
     record = json.loads((tmp_path / "out.json").read_text())
-    assert (record["version"], record["status"]) == (1, "solved")
+    assert (record["version"], record["status"]) == (2, "solved")
     assert record["equilibria"][0]["strategies"]["p[0]"] == [
         {"probability": 1, "values": {"p[0].x": pytest.approx(30)}}
     ]

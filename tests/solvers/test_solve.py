@@ -120,7 +120,7 @@ def test_ctrl_c_ends_the_call_with_an_honest_status(engine):
         finally:
             child.kill()
     assert "No equilibrium found" in output
-    assert output.endswith("The solve was interrupted.\nsolved\n")
+    assert "The solve was interrupted.\n" in output and output.endswith("\nsolved\n")
 
 
 def test_importing_the_package_loads_nothing_heavy():

@@ -1,0 +1,45 @@
+"""What a run can say however it ends: the closest profile, and a bound on the criterion."""
+
+import math
+from contextlib import suppress
+
+from pyomo_games.algebra.clock import OutOfTimeError
+from pyomo_games.algebra.forms import Form
+from pyomo_games.algebra.problem import Problem
+from pyomo_games.engines.optimizer import Optimizer
+from pyomo_games.game.profile import Profile
+from pyomo_games.methods.run import Run
+from pyomo_games.modeling.errors import GameError
+from pyomo_games.replies.checks import Certificate
+
+
+def closest_met(run: Run) -> Certificate | None:
+    """The feasible profile of least regret. Where none has been checked in full, one gets a last look."""
+    closest = run.referee.closest
+    for profile in (run.findings.candidate, run.referee.latest, None):
+        if closest.certificate is None:
+            with suppress(OutOfTimeError, KeyboardInterrupt, GameError):
+                if (profile := profile or _any_profile(run)) is not None:
+                    closest.consider(run.referee.last_look(profile))
+    return closest.certificate
+
+
+def _any_profile(run: Run) -> Profile | None:
+    region = run.game.joint_region
+    search = Optimizer(region, "auto", "the players' constraints", most_nodes=1)
+    x = search.maximize(Problem(region, region.tape, Form()), run.referee.grace).x
+    return None if x is None else Profile.pure(run.game, x)
+
+
+def proved_bound(run: Run, is_solved: bool) -> float | None:
+    """The bound that a method has proved; for a question that is solved, at least the value of the answer."""
+    game, bound, found = run.game, run.findings.bound, run.findings.found
+    if bound is None and is_solved and found:
+        if run.options.find in ("best", "worst") and run.options.concept == "nash":
+            sign = -1 if game.criterion is not None and game.outside.objectives[0].is_minimizing() else 1
+            score = max(run.goal.score(each.profile) for each in found)
+            bound = sign * (score if run.options.find == "best" else -score)
+        elif game.is_staged and len(game.leaders) == 1:
+            check = found[0].checks[game.leaders[0]]
+            bound = game.players[game.leaders[0]].sign * (check.utility + check.regret_bound)
+    return float(bound) + 0.0 if bound is not None and math.isfinite(bound) else None

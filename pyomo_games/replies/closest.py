@@ -1,0 +1,30 @@
+"""Of the profiles that have been checked, the feasible one of least regret."""
+
+import math
+from collections.abc import Callable
+
+from pyomo_games.replies.checks import Certificate
+
+
+class Closest:
+    """Proved bounds on the regrets count first, and the gains that were seen break ties between unproved ones."""
+
+    def __init__(self) -> None:
+        self.certificate: Certificate | None = None
+        #: How the players' regrets make one number.
+        self.measure: Callable[[list[float]], float] = max
+
+    def is_beaten_by(self, certificate: Certificate) -> bool:
+        """Whether a profile is closer to an equilibrium."""
+        if not all(math.isfinite(check.utility) for check in certificate.checks):
+            return False
+        return self.certificate is None or self._distance(certificate) < self._distance(self.certificate)
+
+    def consider(self, certificate: Certificate) -> None:
+        """Keep a profile if it is feasible and closer."""
+        if not certificate.violations and self.is_beaten_by(certificate):
+            self.certificate = certificate
+
+    def _distance(self, certificate: Certificate) -> tuple[float, int, float]:
+        bounds = [check.regret_bound for check in certificate.checks]
+        return self.measure(bounds), bounds.count(math.inf), self.measure([c.gain for c in certificate.checks])
