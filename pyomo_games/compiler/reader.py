@@ -3,7 +3,7 @@
 import math
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from numbers import Real
 from typing import Any
@@ -50,11 +50,21 @@ class Reader:
     """Turns expressions into forms on one tape, in time linear in their size.
 
     `columns` maps the `id` of a Var to its symbol. Any other Var that is not fixed goes to
-    `stranger`, which gives its form or raises. Fixed variables and Params are read as numbers.
+    `stranger`, which gives its form or raises. Fixed variables and Params are read as numbers, but for
+    those whose `id` is in `aliases`, which gives the variable that each stands for.
     """
 
-    def __init__(self, tape: Tape, columns: dict[int, int], stranger: Callable[[Any, Any], Form]) -> None:
+    def __init__(
+        self,
+        tape: Tape,
+        columns: dict[int, int],
+        stranger: Callable[[Any, Any], Form],
+        aliases: Mapping[int, Any] | None = None,
+    ) -> None:
         self.tape = tape
+        self.aliases = aliases or {}
+        #: The keys of those aliases that have been met.
+        self.met: set[int] = set()
         self._columns = columns
         self._stranger = stranger
         self._named: dict[int, Form] = {}
@@ -238,7 +248,10 @@ class Reader:
         accumulate(terms, holds.terms, weight)
 
     def _leaf(self, node: Any, weight: float, terms: Terms) -> None:
-        if isinstance(node, Real) or (hasattr(node, "dtype") and node.ndim == 0):
+        if (twin := self.aliases.get(id(node))) is not None:
+            self.met.add(id(node))
+            self._add(twin, weight, terms)
+        elif isinstance(node, Real) or (hasattr(node, "dtype") and node.ndim == 0):
             self._add(float(node), weight, terms)
         elif not hasattr(node, "is_expression_type") or node.is_indexed():
             self._refuse(node, weight, terms)

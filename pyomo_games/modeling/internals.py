@@ -28,3 +28,8 @@ def drop_rule(complementarity: Any) -> None:
 def key_by_name(solution: Any) -> None:
     """Tell `load_from` that a classic Solution is keyed by names. Only solver plugins do that, by this flag."""
     solution._cuid = False
+
+
+def overwrite(param: Any, value: float) -> None:
+    """Set a mutable Param to a result. Its domain was written for the data, and may not hold a negative price."""
+    param._value = value
