@@ -19,10 +19,12 @@ class Definitions:
     `others` are the constraints outside the players that define nothing.
     """
 
-    def __init__(self, inventory: Inventory, tape: Tape, columns: dict[int, int]) -> None:
+    def __init__(
+        self, inventory: Inventory, tape: Tape, columns: dict[int, int], aliases: dict[int, Any] | None = None
+    ) -> None:
         self._inventory = inventory
         self._columns = columns
-        self.reader = Reader(tape, columns, self._look_up)
+        self.reader = Reader(tape, columns, self._look_up, aliases)
         self.variables: list[Any] = []
         self.forms: dict[int, Form] = {}
         self.equalities: list[Any] = []
@@ -64,7 +66,8 @@ class Definitions:
         def look_up(other: Any, subject: Any) -> Form:
             return marker if other is variable else self._look_up(other, subject)
 
-        reader = Reader(tape, self._columns, look_up)
+        reader = Reader(tape, self._columns, look_up, self.reader.aliases)
+        reader.met = self.reader.met
         form = reader.read(equality.body, equality) - reader.read(equality.upper, equality)
         if symbol in tape.needs(Form({m: c for m, c in form.terms.items() if symbol not in m})):
             form = tape.expand(form)

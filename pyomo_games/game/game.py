@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ import numpy as np
 from pyomo_games.algebra.forms import Floats, Form, Ints, Tape
 from pyomo_games.algebra.problem import Region, Row
 from pyomo_games.game.keyed import Keys
+from pyomo_games.game.translation import Translation, is_hidden
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.modeling.inventory import Holdings
 
@@ -82,6 +83,7 @@ class Game:
     outside: Holdings
     markets: tuple[Row, ...]
     priced: tuple[Any, ...] = ()
+    translation: Translation = field(default_factory=Translation)
 
     @property
     def decisions(self) -> int:
@@ -106,7 +108,8 @@ class Game:
     @cached_property
     def continuous_followers(self) -> list[int]:
         """Those followers who have no integer variable, and so may have optimality conditions."""
-        return [p for p in self.followers if not self.box.integer[self.players[p].columns].any()]
+        whole = set(self.owner[self.box.integer].tolist())
+        return [p for p in self.followers if p not in whole]
 
     def rows_shared_by(self, players: Iterable[int]) -> list[Row]:
         """The shared rows that name a decision of one of these players."""
@@ -179,8 +182,8 @@ class Game:
 
     @cached_property
     def welfare(self) -> Form:
-        """Maximised payoffs less minimised ones."""
-        return Form.total(player.utility for player in self.players if player.is_party)
+        """Maximised payoffs less minimised ones, and the consumers' surplus."""
+        return Form.total([*(player.utility for player in self.players if player.is_party), self.translation.surplus])
 
     @cached_property
     def joint_region(self) -> Region:
@@ -203,8 +206,8 @@ class Game:
 
     @cached_property
     def variable_keys(self) -> list[Keys]:
-        """For each player, the keys of its decisions."""
-        return [Keys(self.variables[player.columns], "decision") for player in self.players]
+        """For each player, the keys of its decisions, but for the hidden ones, which come last."""
+        return [Keys([v for v in self.variables[p.columns] if not is_hidden(v)], "decision") for p in self.players]
 
     @cached_property
     def owners(self) -> Owners:

@@ -34,6 +34,8 @@ class Keys:
 
     def place(self, key: Any) -> int:
         """Where a component, or its twin in a copy of the model, or its name stands."""
+        if hasattr(key, "get_associated_binary") and key.get_associated_binary() is not None:
+            key = key.get_associated_binary()
         name = key.name if hasattr(key, "parent_block") else key
         try:
             return self._places[name]
@@ -47,7 +49,7 @@ class Keyed(Mapping[Any, Value], Generic[Value]):
     """Values by component or by name. Iteration gives the names."""
 
     def __init__(self, keys: Keys, values: Sequence[Value]) -> None:
-        self._keys, self._values = keys, values
+        self._keys, self._values = keys, values[: len(keys.names)]
 
     def __getitem__(self, key: Any) -> Value:
         return self._values[self._keys.place(key)]
