@@ -1,0 +1,158 @@
+"""Correlated equilibria, against the whole linear programme on Pyomo's own evaluation of every profile."""
+
+import json
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from brute_force import Table
+from games import cournot, knapsack_game, maximize, pennies, players, snapshot, table_game
+from known_games import GAMES
+from pytest import approx
+from scipy.optimize import linprog
+
+import pyomo_games as pg
+from pyomo_games.methods.correlated import mediator
+
+CHICKEN = [[6, 2], [7, 0]], [[6, 7], [2, 0]]
+
+
+def solve(m, find="one", **options):
+    return pg.solve(m, concept="correlated", find=find, load_solutions=False, **options)
+
+
+def obedience(table):
+    """For each player, advice and deviation, what deviating gains in each cell, relative to the player's payoffs."""
+    rows = []
+    for p, utility in enumerate(table.utilities):
+        own = np.moveaxis(utility, p, 0)
+        for told, instead in np.ndindex(len(own), len(own)):
+            row = np.zeros(own.shape)
+            row[told] = (own[instead] - own[told]) / (np.ptp(own, axis=0).max() or 1)
+            rows.append(np.moveaxis(row, 0, p).ravel())
+    return np.array(rows)
+
+
+def assert_right(m, finds=("one", "best", "worst"), **options):
+    table = Table(m.p.values())
+    rows, welfare = obedience(table), table.utilities.sum(axis=0).ravel()
+    unit = np.ptp(welfare) or 1
+    for find in finds:
+        results, chances = solve(m, find, **options), np.zeros(table.utilities.shape[1:])
+        assert results.status == "solved"
+        for chance, values in results.equilibrium.draws:
+            pairs = zip(table.strategies, table.variables, strict=True)
+            chances[tuple(listed.index(tuple(values[v] for v in own)) for listed, own in pairs)] += chance
+        assert chances.sum() == approx(1) and (rows @ chances.ravel()).max() <= 1e-9
+        payoffs = [sign * np.sum(chances * u) for sign, u in zip(table.signs, table.utilities, strict=True)]
+        assert list(results.equilibrium.payoffs.values()) == approx(payoffs, rel=1e-9, abs=1e-9 * unit)
+        if find != "one":
+            costs = (welfare - welfare.mean()) / unit * (-1 if find == "best" else 1)
+            expected = linprog(costs, rows, np.zeros(len(rows)), np.ones((1, len(costs))), [1]).x @ welfare
+            assert [results.equilibrium.welfare, results.bound] == approx([expected] * 2, rel=1e-12, abs=1e-6 * unit)
+
+
+def random_game(seed):
+    random = np.random.default_rng(seed)
+    if seed % 3 == 0:
+        shape = random.integers(2, 5, random.integers(1, 4))
+        tables = random.integers(0, random.choice([3, 50]), (len(shape), *shape))
+        return table_game(*(tables * 10.0 ** random.integers(-5, 6) + random.choice([0, 1]) * (seed % 2)))
+    if seed % 3 == 1:
+        values, weights = random.integers(-5, 12, (2, 4)), random.integers(-2, 9, (2, 4))
+        return knapsack_game(values, random.integers(-15, 12, (2, 4)), weights, [9, 9])
+    m, x = players(3, within=pyo.Integers, bounds=(-1, 2))
+    a = random.integers(-6, 7, (3, 4)).tolist()
+    return maximize(
+        m,
+        *(
+            a[p][0] * x[p] * x[p - 1]
+            + a[p][1] * x[p] ** 2
+            + a[p][2] * x[0] * x[1] * x[2]
+            + a[p][3] * pyo.log(4 + sum(x))
+            for p in range(3)
+        ),
+    )
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_random_games_agree_with_the_whole_programme(seed):
+    assert_right(random_game(seed))
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 4, 7, 9, 10, 13])
+def test_so_do_those_whose_profiles_come_from_an_integer_programme(seed, monkeypatch):
+    monkeypatch.setattr(mediator, "_lists", lambda run: None)
+    monkeypatch.setattr(mediator, "fits", lambda tables: False)
+    assert_right(random_game(seed))
+
+
+def test_a_mediator_beats_every_nash_equilibrium_of_chicken():
+    m = table_game(*CHICKEN)
+    before, best = snapshot(m), solve(m, "best").equilibrium
+    yields = m.p[0].x[0], m.p[1].x[0]
+    assert {(values[yields[0]], values[yields[1].name]): chance for chance, values in best.draws} == approx(
+        {(1, 1): 0.5, (1, 0): 0.25, (0, 1): 0.25}
+    )
+    assert [best.value(yields[0] * yields[1]), best.value(yields[0].name)] == approx([0.5, 0.75])
+    assert best.value(pyo.exp(yields[0] + yields[1])) == approx((np.e**2 + np.e) / 2)
+    assert "Correlated equilibrium, welfare 10.5" in str(best) and "50.0%" in best._repr_html_()
+    assert solve(m, "worst").equilibrium.welfare == approx(7.2)
+    assert snapshot(m) == before
+
+
+@pytest.mark.parametrize("find, expected", [("best", 0), ("worst", 0.2)])
+def test_an_objective_outside_the_players_is_the_criterion(find, expected):
+    m = table_game(*CHICKEN)
+    m.crashes = pyo.Objective(expr=m.p[0].x[1] * m.p[1].x[1])
+    results = solve(m, find)
+    assert [results.equilibrium.value(m.crashes), results.bound] == approx([expected] * 2, abs=1e-9)
+
+
+def test_a_huge_penalty_does_not_hide_the_other_payoffs():
+    first = np.pad(np.array(CHICKEN[0], dtype=float), (0, 1), constant_values=-1e9)
+    first[2, 2] = 1
+    results = solve(table_game(first, first.T), "best")
+    assert results.status == "solved" and results.equilibrium.welfare == approx(10.5)
+
+
+def test_saved_draws_are_read_back_and_rechecked():
+    m = table_game(*CHICKEN)
+    results = solve(m, "best")
+    saved = pg.read_results(results.to_json(), twin := m.clone())
+    assert saved.to_json() == results.to_json() and pg.verify(twin, saved)
+    # Told to yield with these odds, a driver earns 2/3 * 7 by daring, and 2/3 * 6 + 1/3 * 2 by obeying.
+    record = json.loads(results.to_json())
+    for draw, chance in zip(record["equilibria"][0]["draws"], (0.8, 0.1, 0.1), strict=True):
+        draw["probability"] = chance
+    verdict = pg.verify(m, pg.read_results(json.dumps(record), m).equilibrium)
+    assert verdict.is_equilibrium is False and list(verdict.regrets.values()) == approx([0.8 - 0.1 * 2] * 2)
+    record["equilibria"][0]["draws"].pop()
+    with pytest.raises(pg.GameError, match="sum to 1"):
+        pg.read_results(json.dumps(record), m)
+
+
+def test_many_players_need_no_table():
+    """Six separate games of chicken: the best is six times the best of one."""
+    m, x = players(12, within=pyo.Binary)
+    maximize(m, *(2 * x[p] + 7 * x[p ^ 1] - 3 * x[p] * x[p ^ 1] for p in range(12)))
+    assert solve(m, "best").equilibrium.welfare == approx(63)
+
+
+def test_one_is_found_with_unbounded_integers():
+    assert solve(cournot(within=pyo.NonNegativeIntegers)).equilibrium.draws[0][0] == 1
+
+
+@pytest.mark.parametrize(
+    "build, options, reason",
+    [
+        (cournot, {}, "is continuous"),
+        (pennies, {"find": "all"}, "continuum"),
+        (pennies, {"pure": True}, "is a Nash equilibrium"),
+        (GAMES["quota"].build, {}, "'quota' couples"),
+        (GAMES["leader"].build, {}, "at once"),
+    ],
+)
+def test_a_game_or_question_that_does_not_fit_is_told_why(build, options, reason):
+    with pytest.raises(pg.GameError, match=reason):
+        solve(build(), **options)
