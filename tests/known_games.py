@@ -66,7 +66,7 @@ GAMES = {
     "entry": Known(
         lambda: pg.models.lot_sizing([12], [1], [[5], [7]], 0),
         [20],
-        ("single_period", "congestion_flow", "potential"),
+        ("single_period", "congestion_flow", "potential", "mixed_integer"),
         pure=True,
     ),
     "leader": Known(lambda: market([1], [14], [2], [2, 2]), [20], ("stackelberg",)),

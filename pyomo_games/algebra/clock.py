@@ -23,6 +23,15 @@ class Clock:
         """Seconds since the start."""
         return time.perf_counter() - self._start
 
+    @property
+    def is_over(self) -> bool:
+        """Whether the time is up."""
+        return self.elapsed >= self._limit
+
+    def stop(self) -> None:
+        """End the time now, for all threads that watch this clock."""
+        self._limit = 0.0
+
     def check(self) -> float:
         """The seconds that are left. Raises `OutOfTimeError` if there are none."""
         remaining = self._limit - self.elapsed

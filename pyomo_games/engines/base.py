@@ -40,6 +40,18 @@ class Solution:
         return self.x is not None and self.bound <= self.value
 
 
+@dataclass(frozen=True)
+class Aim:
+    """How much of a maximum is wanted. An engine may always give more.
+
+    It is enough to prove that nothing beats `level`, or else to come within `gap` of the maximum.
+    """
+
+    level: float = -math.inf
+    gap: float = 0.0
+
+
+EXACTLY = Aim()
 INFEASIBLE = Solution(Ending.INFEASIBLE, bound=-math.inf)
 UNBOUNDED = Solution(Ending.UNBOUNDED)
 

@@ -54,11 +54,10 @@ def own_thread_pool() -> Iterator[None]:
 
 def run(highs: Any, clock: Clock) -> Any:
     """Solve within the time that is left, and give the model's status."""
-    remaining = clock.check()
-    deadline, presses = clock.elapsed + remaining, list[object]()
+    remaining, presses = clock.check(), list[object]()
 
     def stop_if_due(kind: Any, message: str, progress: Any, requests: Any, data: Any) -> None:
-        requests.user_interrupt = bool(presses) or clock.elapsed > deadline
+        requests.user_interrupt = bool(presses) or clock.is_over
 
     highs.setOptionValue("time_limit", highs.getRunTime() + remaining)
     highs.setCallback(stop_if_due, None)

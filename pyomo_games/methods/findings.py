@@ -24,6 +24,8 @@ class Findings:
         #: For each player, a list that holds its best replies to every equilibrium.
         self.survivors: list[Floats] | None = None
         self._earlier: list[Certificate] = []
+        #: The profiles among which replies have cycled.
+        self.cycle: list[Profile] = []
         #: A proved bound on the criterion of the question or on a single leader's objective, in the user's sign.
         self.bound: float | None = None
 

@@ -14,6 +14,7 @@ from pyomo_games.methods.findings import Findings
 from pyomo_games.methods.options import Goal, Options
 from pyomo_games.methods.staged.referee import referee_of
 from pyomo_games.replies.certificate import Referee
+from pyomo_games.replies.parallel import available_cores
 from pyomo_games.traits.traits import Traits
 
 
@@ -67,6 +68,7 @@ class Run:
     def begin(traits: Traits, options: Options, clock: Clock, note: Callable[[str], None] = lambda text: None) -> "Run":
         """A run that has found nothing yet."""
         goal, referee = Goal(traits, options.find), referee_of(traits, options.engine, options.tolerance, clock)
+        referee.threads = options.threads or available_cores()
         referee.closest.measure = sum if options.find == "closest" else max
         findings = Findings(referee, goal.wants_list)
         return Run(traits, options, goal, clock, referee, findings, np.random.default_rng(options.seed), note)

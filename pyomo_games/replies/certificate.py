@@ -1,26 +1,32 @@
 """The certificate: exact best replies to a profile, on the game as it was declared."""
 
 import math
+import threading
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from pyomo_games.algebra.clock import GRACE, Clock, OutOfTimeError
 from pyomo_games.algebra.forms import Point
 from pyomo_games.algebra.problem import Problem, Row, unit_of
+from pyomo_games.engines.base import EXACTLY, Aim
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.separation import expected_value
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.checks import Certificate, Check
 from pyomo_games.replies.closest import Closest
 from pyomo_games.replies.lagrangian import gain_bound
+from pyomo_games.replies.parallel import for_each
 from pyomo_games.replies.replier import NoBestReplyError, Replier
 from pyomo_games.traits.traits import Traits
 
 # A feasible point may miss a continuous constraint by this much, relative to its terms.
 _SLACK = 1e-6
 _STOPPED = "its search was stopped"
+_Result = TypeVar("_Result")
 
 
 __all__ = ["Certificate", "Check", "Referee"]
@@ -30,16 +36,19 @@ class Referee:
     """Computes best replies in one game, and certifies profiles by them."""
 
     def __init__(self, traits: Traits, engine: str, tolerance: float, clock: Clock) -> None:
-        self._traits, self._engine = traits, engine
+        self._traits, self._engine, self._clock = traits, engine, clock
+        #: The most cores on which large players are checked at once.
+        self.threads = 1
         self._coupling = traits.game.box.with_rows(traits.coupling)
         self._duals: tuple[Profile | None, dict[int, float]] = (None, {})
         self.game, self._tolerance = traits.game, tolerance
         self.repliers = [Replier(traits, p, engine, clock) for p in range(len(self.game.players))]
         self._last: dict[int, tuple[Profile, Check]] = {}
         self.closest = Closest()
-        #: The profile of the latest check, and how many players have been checked there.
+        #: The profile of the latest check.
         self.latest: Profile | None = None
-        self._count = 0
+        self._counted: tuple[Profile | None, int] = None, 0
+        self._lock = threading.Lock()
 
     def certify(self, profile: Profile) -> Certificate:
         """Check feasibility, and then each player's gain from deviating."""
@@ -51,7 +60,7 @@ class Referee:
                     f"The equality that defines '{variable.name}' has no solution at the players' strategies, "
                     "as in a division by zero.\nBound their variables away from that point."
                 )
-        return Certificate(profile, tuple(self.check(profile, p) for p in range(len(self.repliers))))
+        return Certificate(profile, self.checks(profile))
 
     @cached_property
     def grace(self) -> Clock:
@@ -115,20 +124,43 @@ class Referee:
 
     def check(self, profile: Profile, player: int) -> Check:
         """Solve one player's problem against the profile. The latest check of each player is remembered."""
-        if player not in self._last or self._last[player][0] is not profile:
-            self._count, self.latest = self._count * (self.latest is profile), profile
+        if not self._knows(profile, player):
+            self.latest = profile
             self._remember(profile, player, self._check(profile, player))
         return self._last[player][1]
 
+    def checks(self, profile: Profile) -> tuple[Check, ...]:
+        """Check all players."""
+        players = range(len(self.game.players))
+        if self.threads > 1 and not self.game.is_staged and profile.multipliers is None:
+            due = [p for p in players if not self._knows(profile, p) and self.repliers[p].is_large]
+            self.for_each(lambda p: self.check(profile, p), due)
+        return tuple(self.check(profile, p) for p in players)
+
+    def for_each(self, work: Callable[[int], _Result], players: Sequence[int]) -> list[_Result]:
+        """Some work for each of these players, on several cores if the players are large."""
+        is_worth = any(self.repliers[p].is_large for p in players)
+        return for_each(work, players, self.threads if is_worth else 1, self._clock)
+
+    def _knows(self, profile: Profile, player: int) -> bool:
+        return player in self._last and self._last[player][0] is profile
+
     def _remember(self, profile: Profile, player: int, check: Check) -> None:
-        self._last[player] = profile, check
-        self._count += 1
-        if self._count == len(self.game.players):
-            certificate = Certificate(profile, tuple(self._last[p][1] for p in range(self._count)))
-            if self.closest.is_beaten_by(certificate) and not self.violations(profile):
-                self.closest.consider(certificate)
+        with self._lock:
+            self._last[player] = profile, check
+            self._counted = profile, 1 + self._counted[1] * (self._counted[0] is profile)
+            if self._counted[1] == len(self.game.players):
+                certificate = Certificate(profile, tuple(self._last[p][1] for p in range(self._counted[1])))
+                if self.closest.is_beaten_by(certificate) and not self.violations(profile):
+                    self.closest.consider(certificate)
 
     def _check(self, profile: Profile, player: int) -> Check:
+        check = self._reply(profile, player)
+        # A gain that is within a hair of the tolerance takes the exact reply to decide.
+        is_narrow = check.is_loose and not check.reason and check.gain <= check.aim < check.gain_bound
+        return self._reply(profile, player, is_exact=True) if is_narrow else check
+
+    def _reply(self, profile: Profile, player: int, is_exact: bool = False) -> Check:
         replier, strategy = self.repliers[player], profile.strategies[player]
         problem = replier.problem(profile)
         constant = problem.objective.constant
@@ -151,9 +183,13 @@ class Referee:
             bound = gain_bound(varying, strategy.points[0], duals)
             if bound <= 1e-3 * aim:
                 return Check(current + constant, strategy.points[0], 0.0, max(bound, 0.0), allowed, aim)
-        best = replier.maximize(varying, strategy.points[0])
+        slack = aim if replier.is_large and not is_exact else 0.0
+        wanted = Aim(current + 0.9 * slack, 0.5 * slack) if slack else EXACTLY
+        best = replier.maximize(varying, strategy.points[0], wanted)
         gain, bound = (0.0 if excess <= rounding else excess for excess in (best.value - current, best.bound - current))
-        return Check(current + constant, best.x, gain, bound, allowed, aim, best.reason)
+        return Check(
+            current + constant, best.x, gain, bound, allowed, aim, best.reason, is_loose=bool(slack) and bound > gain
+        )
 
 
 def _clears(market: Row, price: float, point: Point) -> bool:

@@ -25,6 +25,8 @@ class Check:
     allowed: float
     aim: float
     reason: str = ""
+    #: Whether the search ended once the tolerance was met, so that the bound says more than the gain.
+    is_loose: bool = False
 
     @property
     def wants_to_move(self) -> bool:
@@ -35,6 +37,11 @@ class Check:
     def regret_bound(self) -> float:
         """The most that the player can gain, as far as is proved."""
         return math.inf if math.isnan(self.gain_bound) else max(self.gain, self.gain_bound)
+
+    @property
+    def regret(self) -> float:
+        """What users are told that the player can gain."""
+        return self.regret_bound if self.is_loose and self.gain_bound <= self.allowed else self.gain
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ class Certificate:
 
     def equilibrium(self) -> Equilibrium:
         """The profile with its payoffs and regrets, as users see it."""
-        return Equilibrium(self.profile, [c.utility for c in self.checks], [c.gain for c in self.checks])
+        return Equilibrium(self.profile, [c.utility for c in self.checks], [c.regret for c in self.checks])
 
     def closest(self) -> ClosestProfile:
         """The same for a profile that is not shown to be an equilibrium, with proved bounds as its regrets."""

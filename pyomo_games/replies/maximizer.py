@@ -8,11 +8,15 @@ import numpy as np
 
 from pyomo_games.algebra.blocks import Block, Splitter
 from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.concave import Concave
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.algebra.problem import Problem, Region
-from pyomo_games.engines.base import Ending, Solution
+from pyomo_games.engines.base import EXACTLY, Aim, Ending, Solution
 from pyomo_games.engines.evidence import challenged
 from pyomo_games.engines.optimizer import Optimizer
+from pyomo_games.engines.outer import Outer
+from pyomo_games.engines.scaling import units_of
+from pyomo_games.engines.tangents import Tangents
 from pyomo_games.replies.ratio import maximize_ratio
 from pyomo_games.replies.separable import maximize_separable
 from pyomo_games.replies.shares import Shares
@@ -24,6 +28,15 @@ _WITHOUT_AN_ENGINE: dict[str, Callable[[Problem], Solution | None]] = {
     "by interval branch and bound on each price": maximize_ratio,
 }
 
+# From so many variables on, with continuous ones and without, MILPs on tangents beat SCIP's global search.
+_LARGE, _LARGE_IF_WHOLE = 30, 150
+_MOST_SHARPENED = 300
+
+
+def is_large(region: Region) -> bool:
+    """Whether a region's problems are best solved only as far as the tolerance asks."""
+    return not region.nonlinear and region.size >= (_LARGE_IF_WHOLE if region.integer.all() else _LARGE)
+
 
 class Maximizer:
     """Keeps what solving one region's problems has built. An engine that the user names solves each problem whole."""
@@ -32,37 +45,74 @@ class Maximizer:
         self._region, self._engine, self._subject, self._most_nodes = region, engine, subject, most_nodes
         self.optimizer = Optimizer(region, engine, subject, most_nodes)
         self._parts: dict[Block, Maximizer] = {}
+        self._outer: Outer | None = None
 
     def on(self, region: Region) -> "Maximizer":
         """The same for another region."""
         return Maximizer(region, self._engine, self._subject, self._most_nodes)
 
-    def maximize(self, problem: Problem, clock: Clock, start: Floats | None = None) -> Solution:
+    def maximize(self, problem: Problem, clock: Clock, start: Floats | None = None, aim: Aim = EXACTLY) -> Solution:
         """The solution, however it ends. What an engine says is challenged from `start` too."""
         clock.check()
         if self._engine == "auto":
             for way in _WITHOUT_AN_ENGINE.values():
                 if (solution := way(problem)) is not None:
                     return solution
-            if not problem.is_concave_quadratic and (parts := self._splitter.split(problem)):
-                return self._by_blocks(problem, parts, clock, start)
+            is_hard = self._region.integer.any() and is_large(self._region)
+            if (is_hard or not problem.is_concave_quadratic) and (parts := self._splitter.split(problem)):
+                return self._by_blocks(problem, parts, clock, start, aim)
         if (shares := Shares.recognise(problem)) is not None:
             least = problem.region.lower if problem.region.contains(problem.region.lower) else None
             return shares.maximize(problem, least, lambda region: self.on(region).optimizer, clock)
+        if self._prefers_tangents(problem, aim) and (tangents := self.tangents(problem, clock)) is not None:
+            feasible = start if start is not None and self._region.contains(start, 1e-6) else None
+            if (solution := tangents.maximize(aim, feasible, self._most_nodes)) is not None:
+                return solution if aim is not EXACTLY else self._sharpened(problem, solution, clock)
         solution = self.optimizer.maximize(problem, clock)
         return solution if start is None else challenged(problem, solution, start)
+
+    def _prefers_tangents(self, problem: Problem, aim: Aim) -> bool:
+        """HiGHS alone is best for an LP or a QP, and SCIP for a small problem with integers and no curve."""
+        if not self._region.integer.any():
+            return not problem.is_concave_quadratic
+        return (
+            is_large(self._region)
+            or aim is not EXACTLY
+            or (problem.quadratic is None and not self._region.integer.all())
+        )
+
+    def _sharpened(self, problem: Problem, solution: Solution, clock: Clock) -> Solution:
+        """Tangents leave a decision open in its fifth digit."""
+        if solution.x is None or problem.is_linear or self._region.size > _MOST_SHARPENED:
+            return solution
+        value = problem.value(x := self.optimizer.improve(problem, solution.x, clock))
+        return (
+            replace(solution, x=x, value=value, bound=max(value, solution.bound))
+            if value >= solution.value
+            else solution
+        )
+
+    def tangents(self, problem: Problem, clock: Clock) -> Tangents | None:
+        """The searches by MILPs on a problem, if its objective is concave and its numbers are moderate."""
+        if self._engine != "auto" or (concave := Concave.recognise(problem)) is None:
+            return None
+        self._outer = self._outer or Outer(self._region, units_of(problem))
+        return Tangents(self._outer, problem, concave, clock) if self._outer.takes(concave) else None
 
     @cached_property
     def _splitter(self) -> Splitter:
         return Splitter(self._region)
 
     def _by_blocks(
-        self, problem: Problem, parts: list[tuple[Block, Problem]], clock: Clock, start: Floats | None
+        self, problem: Problem, parts: list[tuple[Block, Problem]], clock: Clock, start: Floats | None, aim: Aim
     ) -> Solution:
         x, gap, troubles = np.zeros(self._region.size), 0.0, []
+        slack = (aim.gap if start is None else max(aim.gap, aim.level - problem.value(start))) / len(parts)
         for block, part in parts:
             self._parts[block] = self._parts.get(block) or self.on(block.region)
-            found = self._parts[block].maximize(part, clock, None if start is None else start[block.columns])
+            own = None if start is None else start[block.columns]
+            within = EXACTLY if aim is EXACTLY else Aim(gap=slack / 2)
+            found = self._parts[block].maximize(part, clock, own, within)
             if found.x is not None:
                 x[block.columns], gap = found.x, gap + (found.bound - found.value)
             if not found.is_optimal:
@@ -80,6 +130,9 @@ class Maximizer:
                 return name
         if Shares.recognise(problem) is not None:
             return "by tangent cuts on its market shares"
+        if self._prefers_tangents(problem, EXACTLY) and self.tangents(problem, Clock()) is not None:
+            kind = "MILPs" if self._region.integer.any() else "LPs"
+            return f"{kind} on HiGHS" + ", with tangents to its concave terms" * (not problem.is_linear)
         region, integer = self._region, self._region.integer.any()
         kind = "LP" if problem.is_linear else "NLP" if problem.quadratic is None or region.nonlinear else "QP"
         engine = "HiGHS" if problem.is_concave_quadratic and not integer else "SCIP, globally"

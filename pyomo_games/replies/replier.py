@@ -10,14 +10,15 @@ import numpy as np
 from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats, Form, Point, Tape
 from pyomo_games.algebra.problem import Problem, Region, Row
-from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
+from pyomo_games.engines.base import EXACTLY, INFEASIBLE, Aim, Ending, Solution
+from pyomo_games.engines.tangents import Tangents
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.replies.conflict import conflicting_rows
 from pyomo_games.replies.knapsack import Knapsack
 from pyomo_games.replies.listing import list_strategies
-from pyomo_games.replies.maximizer import Maximizer
+from pyomo_games.replies.maximizer import Maximizer, is_large
 from pyomo_games.replies.separable import linear_in_binaries, maximize_separable
 from pyomo_games.replies.shares import Shares
 from pyomo_games.traits.family import Shortcut
@@ -47,6 +48,11 @@ class Replier:
         self._traits, self._player, self._engine, self._clock = traits, player, engine, clock
         self._member = traits.game.players[player]
         self.region = traits.regions[player]
+
+    @cached_property
+    def is_large(self) -> bool:
+        """Whether its replies are proved only as far as an aim asks."""
+        return is_large(self.region)
 
     @cached_property
     def knapsack(self) -> Knapsack | None:
@@ -86,14 +92,16 @@ class Replier:
         """The error for a payoff that has no value."""
         return NoBestReplyError(self._member.undefined)
 
-    def attempt(self, problem: Problem, start: Floats | None = None) -> Solution:
+    def attempt(self, problem: Problem, start: Floats | None = None, aim: Aim = EXACTLY) -> Solution:
         """The solution of one of the player's problems, however it ends. `start` is a feasible strategy."""
         self._clock.check()
         problem = linear_in_binaries(problem)
         if self._engine == "auto" and (shortcut := self._shortcut(problem)) is not None:
             solution = shortcut[1]
         else:
-            solution = self._maximizer_for(problem.region).maximize(problem, self._clock, start)
+            solution = self._maximizer_for(problem.region).maximize(
+                problem, self._clock, start, aim if self.is_large else EXACTLY
+            )
         if not solution.culprits or not solution.reason:
             return solution
         return replace(solution, reason=f"{solution.reason}; bound or rescale {self._names(solution.culprits)}")
@@ -106,9 +114,13 @@ class Replier:
         shares = None if self.short_list is not None else Shares.recognise(problem)
         return None if shares is None else shares.local_optimum(problem.region, x)
 
-    def maximize(self, problem: Problem, start: Floats | None = None) -> Solution:
+    def tangents(self, problem: Problem) -> Tangents | None:
+        """The quick searches on a large player's problem, if it allows them."""
+        return self._maximizer_for(problem.region).tangents(problem, self._clock) if self.is_large else None
+
+    def maximize(self, problem: Problem, start: Floats | None = None, aim: Aim = EXACTLY) -> Solution:
         """A best reply, or the engine's reason for having none. Raises if the player has none."""
-        solution = self.attempt(problem, start)
+        solution = self.attempt(problem, start, aim)
         if solution.ending is Ending.INFEASIBLE:
             if problem.region is not self.region:
                 self.any_strategy()

@@ -33,7 +33,7 @@ class Verification(Reported):
         self.payoffs: Mapping[Any, float] = (
             certificate.equilibrium().payoffs if checks else Keyed(game.player_keys, unknown)
         )
-        self.regrets: Mapping[Any, float] = Keyed(game.player_keys, [check.gain for check in checks] or unknown)
+        self.regrets: Mapping[Any, float] = Keyed(game.player_keys, [check.regret for check in checks] or unknown)
         self.regret = max(self.regrets.values())
         replies: list[Any] = [None] * len(game.players)
         for p, check in enumerate(checks):

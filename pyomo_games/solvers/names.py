@@ -8,6 +8,7 @@ ROUTES = (
     ("potential", "families.lot_sizing.every_plan"),
     ("potential", "methods.potential.potential"),
     *((name, f"methods.continuous.{name}") for name in ("active_set", "newton")),
+    ("mixed_integer", "methods.mixed_integer.mixed_integer"),
     ("best_response", "methods.finite.best_response"),
     ("kkt", "methods.continuous.kkt"),
     *((name, f"methods.finite.{name}") for name in ("sgm", "no_regret_cuts", "enumeration", "mip_nash", "esgm")),

@@ -7,6 +7,7 @@ from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.staged.referee import referee_of
 from pyomo_games.replies.certificate import Certificate
+from pyomo_games.replies.parallel import available_cores
 from pyomo_games.replies.verification import Audit, Verification
 from pyomo_games.results.equilibrium import Equilibrium
 from pyomo_games.results.matching import current_profile, matching_profile
@@ -24,11 +25,12 @@ def verify(model: Any, equilibrium: Equilibrium | Results | None = None, **optio
     """Check by exact best replies whether the model's current values, or `equilibrium`, are an equilibrium.
 
     Given whole results, such as those of `read_results`, it rechecks each equilibrium and its stated payoffs.
-    The model is read afresh and is not changed. `engine`, `tolerance` and `time_limit` are as for `solve`.
+    The model is read afresh and is not changed. `engine`, `tolerance`, `time_limit` and `threads` are as for `solve`.
     """
-    settings = read_options(options, valid=("engine", "tolerance", "time_limit"))
+    settings = read_options(options, valid=("engine", "tolerance", "time_limit", "threads"))
     clock, game = Clock(settings.time_limit), compile_game(model)
     referee = referee_of(Traits(game, families()), settings.engine, settings.tolerance, clock)
+    referee.threads = settings.threads or available_cores()
 
     def certify(profile: Profile) -> Certificate:
         try:

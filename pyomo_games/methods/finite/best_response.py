@@ -26,6 +26,8 @@ def best_response(run: Run) -> Outcome:
     proves nothing: they are then tried again with the players in random order. With a potential each move
     raises it, so they cannot cycle, and are followed to the end.
     """
+    if run.findings.cycle and run.has_successor:
+        return unproved("best replies cycle, which does not prove that there is no pure equilibrium")
     profile = starting_profiles(run)[0]
     rounds, restarts = (_QUICK_ROUNDS, 0) if run.has_successor else (_MOST_ROUNDS, _RESTARTS)
     for attempt in range(1 + restarts):

@@ -22,14 +22,14 @@ def sampled_generation(run: Run) -> Outcome:
     An equilibrium of the sample at which nobody has a better reply outside it is an
     equilibrium of the game. Each round adds a strategy, so a finite game ends.
     """
-    sample = Sample(run, starting_profiles(run))
+    sample = Sample(run, run.findings.cycle or starting_profiles(run))
     rounds, least = 0, np.inf
     while rounds < _MOST_ROUNDS_IF_INFINITE or run.traits.is_finite:
         rounds += 1
         profile = sample.equilibrium()
         if profile is None:
             return unproved("the engine found no equilibrium of the sample")
-        checks = [run.referee.check(profile, player) for player in range(len(run.game.players))]
+        checks = run.referee.checks(profile)
         least = min(least, regret := max(check.gain for check in checks))
         run.note(f"sgm: round {rounds}, sample {sample}, regret {regret:.3g}")
         if regret > _DIVERGED * least and not run.traits.is_finite:

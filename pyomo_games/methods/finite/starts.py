@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.algebra.problem import Problem, Row
+from pyomo_games.engines.base import Aim
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.diagnosis import feasible_point
 from pyomo_games.methods.run import Run
@@ -58,8 +59,32 @@ def optimistic_problem(run: Run, player: int, baseline: Profile) -> Problem:
     return Problem(region, game.tape, game.players[player].utility)
 
 
+def warm_profile(run: Run) -> Profile | None:
+    """Under `warmstart`, the values that the model holds. A player whose own are infeasible replies to the rest."""
+    values = (
+        np.array([variable.value for variable in run.game.variables], dtype=float) if run.options.warmstart else None
+    )
+    if values is None or np.isnan(values).all():
+        return None
+    box = run.game.box
+    values = np.nan_to_num(values, posinf=0, neginf=0)
+    profile = Profile.pure(run.game, np.clip(np.where(box.integer, np.round(values), values), box.lower, box.upper))
+    for player, replier in enumerate(run.referee.repliers):
+        if not replier.region.contains(x := profile.strategies[player].points[0]):
+            try:
+                problem = replier.problem(profile)
+                near = (tangents := replier.tangents(problem)) and tangents.held(x, 0.0)
+                reply = (near or replier.maximize(problem, aim=Aim(gap=1e-2 * abs(problem.value(x))))).x
+            except NoBestReplyError:
+                return None
+            profile = profile if reply is None else profile.replacing(player, reply)
+    return None if run.referee.violations(profile) else profile
+
+
 def starting_profiles(run: Run) -> list[Profile]:
     """The profiles of the start that the options name. One that does not exist gives way to `alone`."""
+    if (warm := warm_profile(run)) is not None:
+        return [warm]
     baseline = alone(run)
     points: list[Floats | None] = []
     if run.options.start == "welfare":

@@ -1,0 +1,80 @@
+"""`mixed_integer`: one pure equilibrium of a large game, with a proved regret after every round."""
+
+import numpy as np
+
+from pyomo_games.game.profile import Profile
+from pyomo_games.methods.finite.refusals import unless_pure_replies_suffice
+from pyomo_games.methods.mixed_integer.moves import after_moves, first_profile, quick_look, settled
+from pyomo_games.methods.options import Options
+from pyomo_games.methods.run import PROVED, Aside, Method, Outcome, Run, unproved
+from pyomo_games.replies.checks import Certificate
+from pyomo_games.replies.maximizer import is_large
+from pyomo_games.traits.traits import Traits
+
+_MOST_ROUNDS = 300
+_MOST_RETURNS = 3
+_LEAST_VARIABLES = 60
+
+
+def mixed_integer(run: Run) -> Outcome:
+    """Move the integers by replies and the continuous variables together, until nobody gains.
+
+    In each round all players look at the same profile, so the number of threads changes nothing. They look quickly for
+    as long as that finds gains, and then thoroughly. The round in which nobody moves is the certificate.
+    With a potential every step raises it. Without one the rounds may cycle, which proves nothing.
+    """
+    profile = first_profile(run)
+    profile = settled(run, profile)
+    met: dict[bytes, Profile] = {}
+    is_quick, returns = True, 0
+    for number in range(1, _MOST_ROUNDS + 1):
+        run.referee.latest = profile
+        run.note(f"mixed_integer: round {number}")
+        seen = quick_look(run, profile) if is_quick else Certificate(profile, run.referee.checks(profile))
+        run.findings.consider(seen)
+        order = (
+            run.random.permutation(len(seen.checks))
+            if returns
+            else np.argsort([-check.gain for check in seen.checks], kind="stable")
+        )
+        checks = {p: seen.checks[p] for p in order.tolist()}
+        replies = {p: check.reply for p, check in checks.items() if check.reply is not None and check.wants_to_move}
+        if not replies and not is_quick:
+            return (
+                PROVED
+                if run.findings.offer(profile)
+                else unproved("the point at which replies came to rest failed its certificate")
+            )
+        is_quick &= bool(replies)
+        if replies:
+            met[_integers(profile)] = profile
+            profile = settled(run, after_moves(run, profile, replies))
+            if (returns := returns + (_integers(profile) in met)) > _MOST_RETURNS:
+                break
+    run.findings.cycle = list(met.values())
+    return unproved("best replies cycle, which does not prove that there is no pure equilibrium")
+
+
+def _integers(profile: Profile) -> bytes:
+    return (profile.mean[profile.game.box.integer] + 0.0).tobytes()
+
+
+def _refusal(traits: Traits, options: Options) -> str | None:
+    game = traits.game
+    if options.find != "one":
+        return Aside("it finds one equilibrium only")
+    if not game.box.integer.any():
+        return Aside("it needs integer variables")
+    for row in (row for member in game.players for row in member.coupled):
+        return Aside(f"'{row.source}' binds some players and not others")
+    if options.method == "auto":
+        is_long = any(map(is_large, traits.regions)) or (
+            game.box.size >= _LEAST_VARIABLES and not game.box.integer.all()
+        )
+        has_shortcuts = all(any(family.shortcuts(p) for family in traits.families) for p in game.followers)
+        if not is_long or has_shortcuts or game.has_shares or options.engine != "auto":
+            return Aside("taking turns is quicker for this game")
+    return unless_pure_replies_suffice(traits)
+
+
+METHOD = Method("mixed_integer", mixed_integer, _refusal, "the players are large, with integer decisions")
