@@ -5,16 +5,22 @@ import sys
 import threading
 from collections.abc import Callable, Mapping
 from functools import cache
+from itertools import combinations, starmap
 from numbers import Real
 from typing import Any
 
 from pyomo.core import expr as nodes
+from pyomo.core.base.boolean_var import BooleanVarData
+from pyomo.core.expr import logical_expr as logic
 from pyomo.core.expr import numeric_expr
+from pyomo.core.expr.boolean_value import BooleanConstant
 from pyomo.core.expr.numvalue import native_numeric_types
 
 from pyomo_games.algebra.forms import FUNCTIONS, LONG, Form, Monomial, Tape, Terms, accumulate
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Region
+from pyomo_games.algebra.steps import only_where
+from pyomo_games.game.translation import StandIn
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.modeling.internals import is_unset
 from pyomo_games.modeling.terms import ShareExpression
@@ -81,22 +87,36 @@ class Reader:
         finally:
             self._subject = outer
 
+    def column(self, variable: Any) -> int | None:
+        """The symbol of a variable, unless it is fixed or defined."""
+        return self._columns.get(id(variable))
+
     def bound(self, expression: Any, default: float, subject: Any) -> float:
         """A bound of a variable or a constraint, which may be absent or infinite."""
+        if isinstance(limit := self.limit(expression, default, subject), Form):
+            raise GameError(f"A bound of '{subject}' holds a variable. Write it as two constraints.")
+        return limit
+
+    def limit(self, expression: Any, default: float, subject: Any) -> float | Form:
+        """The same, or its form if it holds a Param that stands for a variable."""
         if expression is None:
             return default
         if expression.__class__ in native_numeric_types:
             value = float(expression)
-        elif expression.is_parameter_type() and expression(exception=False) in (math.inf, -math.inf):
+        elif self._is_infinite(expression):
             value = float(expression())
         else:
             form = self.read(expression, subject)
             if not form.is_constant:
-                raise GameError(f"A bound of '{subject}' holds a variable. Write it as two constraints.")
+                return form
             value = form.constant
         if math.isnan(value):
             raise GameError(f"A bound of '{subject}' is NaN. Give it a number, or None for no bound.")
         return value
+
+    def _is_infinite(self, bound: Any) -> bool:
+        is_data = bound.is_parameter_type() and id(bound) not in self.aliases
+        return is_data and bound(exception=False) in (math.inf, -math.inf)
 
     def shorten(self, form: Form) -> Form:
         """A form that many others may copy: a long one becomes an atom."""
@@ -232,7 +252,11 @@ class Reader:
         if test.is_constant:
             self._add(node.args[1 if test.constant else 2], weight, terms)
         else:
-            branches = (self._finite(self._form(branch)) for branch in node.args[1:])
+            ranges = None if self.box is None else Ranges(self.tape, self.box.lower, self.box.upper)
+            branches = (
+                only_where(self.tape, self._finite(self._form(branch)), test, outcome, ranges)
+                for branch, outcome in zip(node.args[1:], (True, False), strict=True)
+            )
             accumulate(terms, self.tape.apply("if", test, *branches).terms, weight)
 
     def _relation(self, node: Any, weight: float, terms: Terms) -> None:
@@ -247,12 +271,54 @@ class Reader:
             holds = holds * (below if strict else Form.number(1) - below)
         accumulate(terms, holds.terms, weight)
 
+    def _proposition(self, node: Any, weight: float, terms: Terms) -> None:
+        """A logical expression is 1 where it holds, and 0 elsewhere."""
+        parts, one = [self._form(part) for part in node.args], Form.number(1)
+
+        def at_least(left: Form, right: Form) -> Form:
+            return one - self.tape.apply("negative", left - right)
+
+        def equal(left: Form, right: Form) -> Form:
+            return at_least(left, right) + at_least(right, left) - one
+
+        count, first, others = Form.total(parts), parts[0], Form.total(parts[1:])
+        forms: dict[type, Callable[[], Form]] = {
+            logic.NotExpression: lambda: one - first,
+            logic.AndExpression: lambda: at_least(count, Form.number(len(parts))),
+            logic.OrExpression: lambda: at_least(count, one),
+            logic.XorExpression: lambda: one - equal(first, others),
+            logic.EquivalenceExpression: lambda: equal(first, others),
+            logic.ImplicationExpression: lambda: at_least(others, first),
+            logic.ExactlyExpression: lambda: equal(others, first),
+            logic.AtLeastExpression: lambda: at_least(others, first),
+            logic.AtMostExpression: lambda: at_least(first, others),
+            logic.AllDifferentExpression: lambda: at_least(Form(), Form.total(starmap(equal, combinations(parts, 2)))),
+            logic.CountIfExpression: lambda: count,
+        }
+        if node.__class__ not in forms:
+            self._refuse(node, weight, terms)
+        accumulate(terms, forms[node.__class__]().terms, weight)
+
+    def _boolean(self, node: Any, weight: float, terms: Terms) -> None:
+        if node.fixed:
+            if node.value is None:
+                raise GameError(f"Fixed variable '{node}' has no value, but '{self._subject}' uses it. Give it one.")
+            self._add(float(node.value), weight, terms)
+        elif (twin := self.aliases.get(id(node), node.get_associated_binary())) is not None:
+            self._add(twin, weight, terms)
+        else:
+            accumulate(terms, self._stranger(node, self._subject).terms, weight)
+
     def _leaf(self, node: Any, weight: float, terms: Terms) -> None:
         if (twin := self.aliases.get(id(node))) is not None:
             self.met.add(id(node))
             self._add(twin, weight, terms)
         elif isinstance(node, Real) or (hasattr(node, "dtype") and node.ndim == 0):
             self._add(float(node), weight, terms)
+        elif isinstance(node, BooleanConstant):
+            self._add(float(node.value), weight, terms)
+        elif isinstance(node, StandIn):
+            accumulate(terms, self._stranger(node, self._subject).terms, weight)
         elif not hasattr(node, "is_expression_type") or node.is_indexed():
             self._refuse(node, weight, terms)
         elif node.is_named_expression_type():
@@ -296,6 +362,8 @@ _HANDLERS: tuple[tuple[Any, _Handler], ...] = (
     ((numeric_expr.MaxExpression, numeric_expr.MinExpression), Reader._function),
     (nodes.Expr_ifExpression, Reader._choice),
     ((nodes.EqualityExpression, nodes.InequalityExpression, nodes.RangedExpression), Reader._relation),
+    ((logic.BooleanExpression, logic.CountIfExpression), Reader._proposition),
+    (BooleanVarData, Reader._boolean),
 )
 
 

@@ -89,11 +89,12 @@ class Translation:
             cached = self.__dict__["_aliases"] = {id(component): twin for component, twin in self.twins}
         return cached
 
-    def set_switches(self, tape: Tape, x: Floats) -> None:
-        """Give the hidden binaries in `x` the values that its other entries imply."""
+    def set_switches(self, tape: Tape, x: Floats, columns: range | None = None) -> None:
+        """Give the hidden binaries in `x`, or those in some columns, the values that its other entries imply."""
         point = Point(tape, x)
         for switch in self.switches:
-            is_on = point.value(switch.form) > switch.threshold and not x[switch.earlier].any()
-            if x[switch.column] != is_on:
-                x[switch.column] = is_on
-                point = Point(tape, x)
+            if columns is None or switch.column in columns:
+                is_on = point.value(switch.form) > switch.threshold and not x[switch.earlier].any()
+                if x[switch.column] != is_on:
+                    x[switch.column] = is_on
+                    point = Point(tape, x)

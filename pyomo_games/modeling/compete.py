@@ -1,4 +1,4 @@
-"""Turn one firm's model into a game between copies of it."""
+"""Turn firms' own models into a game between them."""
 
 import os
 from collections import Counter
@@ -9,49 +9,78 @@ from pyomo.core import ConcreteModel, Param
 from pyomo.core.base.block import BlockData
 
 from pyomo_games.modeling.errors import GameError, suggest
+from pyomo_games.modeling.frames import data_by_player, is_frame
 from pyomo_games.modeling.instances import instantiate
 from pyomo_games.modeling.player import Player
 
 
-def compete(model: Any, names: Iterable[Hashable], data: Any = None, stage: int = 1) -> Any:
-    """A new model whose `player[name]` each hold a copy of `model`, which is left as it was.
+def compete(model: Any, names: Iterable[Hashable] | None = None, data: Any = None, stage: int = 1) -> Any:
+    """A new model whose `player[name]` each hold a copy of a model, which is left as it was.
 
-    The copies do not interact yet: edit their objectives to say how they compete.
+    The copies do not interact yet. Add a `Market`, or edit their objectives to say how they compete.
 
     Args:
-        model: A concrete or an abstract Pyomo model.
-        names: The players' names.
-        data: A dict from a player's name to its data, or one `.dat` file or DataPortal for all.
+        model: A concrete or an abstract Pyomo model; a dict of models by the players' names; or a function that
+            builds the model for a name.
+        names: The players' names. With a dict of models they are its keys.
+        data: A dict from a player's name to its data, a DataFrame, or one `.dat` file or DataPortal for all.
             A player's data is a dict of values by Param name, such as `{"cost": {1: 4.0}, "limit": 9}`.
             For a concrete model those Params must be mutable. An abstract model also takes
-            whatever `create_instance` does.
+            whatever `create_instance` does. A DataFrame has a column for each Param and a row for each player, or
+            for each player and index. An empty cell keeps the model's own value.
         stage: 2 makes the copies followers of a Player that you then add.
     """
-    if not isinstance(model, BlockData):
-        raise GameError(f"compete needs a Pyomo model as its first argument, not a {type(model).__name__}.")
-    if isinstance(names, str) or not isinstance(names, Iterable):
-        raise GameError(f"compete needs a list of names, such as ['north', 'south'], not {names!r}.")
-    players = list(names)
+    models = _models(model, _names(model if names is None and isinstance(model, Mapping) else names))
+    if is_frame(data):
+        data = data_by_player(data, models)
+    if isinstance(data, Mapping) and None not in data:
+        for name in data:
+            if name not in models:
+                raise GameError(
+                    f"compete got data for {name!r}, which is not a player. {suggest(name, map(str, models))}"
+                )
+        own_data = dict(data)
+    else:
+        own_data = dict.fromkeys(models, data)
+
+    game = ConcreteModel(name=model.local_name if isinstance(model, BlockData) else "game")
+    game.player = Player(list(models), stage=stage)
+    for name, own in models.items():
+        game.player[name].transfer_attributes_from(_copy(own, name, own_data.get(name)))
+    return game
+
+
+def _names(names: Any) -> list[Hashable]:
+    if isinstance(names, str) or not isinstance(names, Iterable) or hasattr(names, "columns"):
+        given = "a DataFrame; pass its index, and the frame as data=" if hasattr(names, "columns") else repr(names)
+        raise GameError(f"compete needs a list of names, such as ['north', 'south'], not {given}.")
+    players = names.tolist() if hasattr(names, "tolist") else list(names)
     if not players:
         raise GameError("compete got no names. Give one for each player.")
     for name, count in Counter(players).items():
         if count > 1:
             raise GameError(f"compete got the name {name!r} twice. Give each player its own.")
-    if isinstance(data, Mapping) and None not in data:
-        for name in data:
-            if name not in players:
-                raise GameError(
-                    f"compete got data for {name!r}, which is not a player. {suggest(name, map(str, players))}"
-                )
-        own_data = dict(data)
-    else:
-        own_data = dict.fromkeys(players, data)
+    return players
 
-    game = ConcreteModel(name=model.local_name)
-    game.player = Player(players, stage=stage)
-    for name in players:
-        game.player[name].transfer_attributes_from(_copy(model, name, own_data.get(name)))
-    return game
+
+def _models(source: Any, names: list[Hashable]) -> dict[Hashable, Any]:
+    if isinstance(source, BlockData):
+        return dict.fromkeys(names, source)
+    if isinstance(source, Mapping):
+        for name in names:
+            if name not in source:
+                raise GameError(f"compete got no model for {name!r}. {suggest(name, map(str, source))}")
+    elif not callable(source):
+        raise GameError(
+            "compete needs a Pyomo model, a dict of models or a function that builds one as its first argument, "
+            f"not a {type(source).__name__}."
+        )
+    models = {name: source[name] if isinstance(source, Mapping) else source(name) for name in names}
+    for name, model in models.items():
+        if not isinstance(model, BlockData):
+            remedy = "Give a Pyomo model" if isinstance(source, Mapping) else "Let the function return the Pyomo model"
+            raise GameError(f"compete got a {type(model).__name__} as the model of {name!r}. {remedy}.")
+    return models
 
 
 def _copy(model: Any, name: Hashable, data: Any) -> Any:

@@ -11,30 +11,35 @@ from pyomo.core.expr import identify_variables
 
 from pyomo_games.modeling.errors import GameError, listing, warn
 from pyomo_games.modeling.internals import sides_of
+from pyomo_games.modeling.market import Market
 from pyomo_games.modeling.player import Player, PlayerData
 from pyomo_games.modeling.terms import priced_constraints
 
 # These constrain nothing by themselves. They matter only through the expressions that use them.
 _PASSIVE = {
     *(pyo.Param, pyo.Set, pyo.RangeSet, SetOf, pyo.Expression, pyo.ExternalFunction),
-    *(pyo.BuildAction, pyo.BuildCheck, pyo.BooleanVar, pyo.Suffix),
+    *(pyo.BuildAction, pyo.BuildCheck, pyo.Suffix),
 }
 _PASSIVE_NAMES = {"Port", "ContinuousSet"}
 _KINDS = (pyo.Var, pyo.Constraint, pyo.Objective)
+_MAY_BE_EMPTY = (*_KINDS, pyo.LogicalConstraint, pyo.SOSConstraint)
+#: Conditions on the variables that the compiler writes as constraints.
+_RULES = ("Complementarity", "LogicalConstraint", "Disjunction", "Disjunct", "SOSConstraint")
 _REMEDIES = {
-    "Complementarity": "Move it outside the players, where it clears a market",
-    "LogicalConstraint": "Apply TransformationFactory('core.logical_to_linear') to the player's block first",
-    "Disjunction": "Apply TransformationFactory('gdp.bigm') or 'gdp.hull' to the player's block first",
-    "Disjunct": "Put it in a Disjunction and apply TransformationFactory('gdp.bigm') to the player's block first",
-    "SOSConstraint": "Write it with binary variables (for a Piecewise, pw_repn='INC')",
+    **dict.fromkeys(_RULES, "Outside the players nobody chooses how it is met. Move it into a Player"),
+    "Suffix": "Write the special ordered set as an SOSConstraint",
     "Arc": "Apply TransformationFactory('network.expand_arcs') first",
-    "DerivativeVar": "Discretise the model first",
+    **dict.fromkeys(("DerivativeVar", "Integral"), "Discretise the model first, as with 'dae.finite_difference'"),
 }
 
 
 @dataclass
 class Holdings:
-    """What one player owns, or what stands outside all players."""
+    """What one player owns, or what stands outside all players.
+
+    `conditions` are the Complementarity components that clear markets. `rules` are a player's own, with its logical
+    constraints, disjunctions and special ordered sets. `booleans` are the BooleanVars that have no binary Var.
+    """
 
     block: Any = None
     variables: list[Any] = field(default_factory=list)
@@ -43,12 +48,15 @@ class Holdings:
     conditions: list[Any] = field(default_factory=list)
     stage: int = 1
     is_party: bool = True
+    rules: list[Any] = field(default_factory=list)
+    booleans: list[Any] = field(default_factory=list)
 
 
 class Inventory:
     """The free variables and the active constraints and objectives of a model, by owner. Leaders come first.
 
-    `shadow_prices` pairs each variable that `shadow_price` made with its constraint.
+    `shadow_prices` pairs each variable that `shadow_price` made with its constraint. `linked` are the BooleanVars
+    that have a binary Var.
     """
 
     def __init__(self, model: Any) -> None:
@@ -56,6 +64,8 @@ class Inventory:
         self.players: list[Holdings] = []
         self.outside = Holdings()
         self.shadow_prices: list[tuple[Any, Any]] = []
+        self.markets: list[Any] = []
+        self.linked: list[Any] = []
         #: By `id`: each item with its kind and its holder, and the players who hold a Reference to it.
         self._found: dict[int, tuple[Any, Any, Holdings]] = {}
         self._referrers: dict[int, list[Holdings]] = {}
@@ -86,6 +96,8 @@ class Inventory:
                 )
             holder = Holdings(block, stage=stage, is_party=holder is None)
             self.players.append(holder)
+        elif isinstance(block, Market) and active:
+            self.markets.append(block)
         for component in block.component_objects(descend_into=False):
             kind = component.ctype
             if kind in _PASSIVE and not (kind is pyo.Suffix and component.local_name == "sosno"):
@@ -99,21 +111,25 @@ class Inventory:
             else:
                 if isinstance(component, Player) and active and not len(component):
                     self._empty = component
-                for item in component.values() if component.is_indexed() or kind in _KINDS else [component]:
+                for item in component.values() if component.is_indexed() or kind in _MAY_BE_EMPTY else [component]:
                     self._add(kind, item, holder, active)
 
     def _add(self, kind: Any, item: Any, holder: Holdings | None, active: bool) -> None:
-        if kind is pyo.Var:
+        if kind is pyo.BooleanVar and item.get_associated_binary() is not None:
+            self.linked.append(item)
+        elif kind is pyo.Var or kind is pyo.BooleanVar:
             if not item.fixed:
                 self._found[id(item)] = kind, item, holder or self.outside
                 if not active:
                     self._dormant.add(id(item))
-        elif kind in _KINDS or (kind.__name__ == "Complementarity" and holder is None):
+        elif kind in _KINDS:
             if active and item.active:
                 self._found[id(item)] = kind, item, holder or self.outside
         else:
             if active and kind not in (pyo.Block, pyo.Piecewise) and getattr(item, "active", True):
-                _refuse(item.parent_component())
+                if kind.__name__ not in _RULES:
+                    _refuse(item.parent_component())
+                self._found[id(item)] = kind, item, holder or self.outside
             if isinstance(item, BlockData):
                 self._visit(item, holder, active)
 
@@ -142,14 +158,14 @@ class Inventory:
             used = [id(variable) for side in sides for variable in identify_variables(side, include_fixed=False)]
             if key not in sole or any(sole.get(other) is not sole[key] for other in used):
                 sole = {other: holder for other, holder in sole.items() if other not in used}
-        claims = claims | {key: holder for key, holder in sole.items() if loose[key][0] is pyo.Var}
+        claims = claims | {key: holder for key, holder in sole.items() if loose[key][0] in (pyo.Var, pyo.BooleanVar)}
         paid = {id(claims.get(key, place)) for key, (kind, _, place) in self._found.items() if kind is pyo.Objective}
         for key, holder in sole.items():
             kind, item, _ = loose[key]
             if kind is pyo.Objective and id(holder) not in paid:
                 claims[key] = holder
-            elif kind is pyo.Constraint:
-                used = [id(variable) for variable in identify_variables(item.expr, include_fixed=False)]
+            elif kind is pyo.Constraint or (kind.__name__ in _RULES and kind.__name__ != "Complementarity"):
+                used = [id(variable) for variable in _used_by(item) if not variable.fixed]
                 owners = [claims.get(other) or self._found.get(other, (None,))[-1] for other in used]
                 if all(owner is holder or (key not in within and owner is not self.outside) for owner in owners):
                     claims[key] = holder
@@ -178,19 +194,23 @@ class Inventory:
     def _distribute(self, claims: dict[int, Holdings]) -> None:
         # A variable of a deactivated block is a decision only if something active uses it.
         unused = set(self._dormant)
-        for kind, item, _ in self._found.values() if unused else ():
-            if kind in _KINDS[1:]:
-                unused.difference_update(map(id, identify_variables(item.expr)))
+        for _, item, _ in self._found.values() if unused else ():
+            unused.difference_update(map(id, _used_by(item)))
         for kind, item, place in self._found.values():
             holder = claims.get(id(item), place)
             if kind is pyo.Constraint:
                 holder.constraints.append(item)
+            elif kind is pyo.Var or kind is pyo.BooleanVar:
+                if id(item) not in unused:
+                    (holder.variables if kind is pyo.Var else holder.booleans).append(item)
             elif kind is pyo.Objective:
                 holder.objectives.append(item)
-            elif kind is not pyo.Var:
-                _refuse(item.parent_component()) if holder is not self.outside else holder.conditions.append(item)
-            elif id(item) not in unused:
-                holder.variables.append(item)
+            elif holder is not self.outside or kind is pyo.LogicalConstraint:
+                holder.rules.append(item)
+            elif kind.__name__ == "Complementarity":
+                holder.conditions.append(item)
+            else:
+                _refuse(item.parent_component())
 
     def check_is_game(self) -> None:
         """Raise unless there are players, each with one payoff, and at most one criterion."""
@@ -265,10 +285,42 @@ def _contents(component: Any) -> Iterator[Any]:
             continue
         if item.ctype not in (pyo.Block, pyo.Piecewise):
             yield item
-            continue
+            for disjunct in item.disjuncts if item.ctype.__name__ == "Disjunction" else ():
+                yield from _contents(disjunct)
+            if item.ctype.__name__ != "Disjunct":
+                continue
         for part in item.component_objects(descend_into=False):
             if not part.is_reference() and (item.active or part.ctype is pyo.Var):
                 yield from _contents(part)
+
+
+def _used_by(item: Any) -> Iterator[Any]:
+    """The Vars and BooleanVars in an objective, a constraint or a rule, with the Booleans' binaries."""
+    kind = item.ctype.__name__
+    if kind in ("Constraint", "Objective", "LogicalConstraint"):
+        leaves = leaves_of(item.expr)
+    elif kind == "Complementarity":
+        leaves = [leaf for side in sides_of(item) for leaf in leaves_of(side)]
+    elif kind == "Disjunction":
+        leaves = [disjunct.binary_indicator_var for disjunct in item.disjuncts]
+    else:
+        leaves = list(item.get_variables()) if kind == "SOSConstraint" else []
+    for leaf in leaves:
+        if getattr(leaf, "ctype", None) is pyo.BooleanVar and leaf.get_associated_binary() is not None:
+            yield leaf.get_associated_binary()
+        elif getattr(leaf, "ctype", None) in (pyo.Var, pyo.BooleanVar):
+            yield leaf
+
+
+def leaves_of(expression: Any) -> list[Any]:
+    """The components in an expression, each once."""
+    leaves, seen, pending = [], set(), [expression]
+    while pending:
+        node = pending.pop()
+        if hasattr(node, "is_expression_type") and id(node) not in seen:
+            seen.add(id(node))
+            pending.extend(node.args) if node.is_expression_type() else leaves.append(node)
+    return leaves
 
 
 def _ancestors(item: Any) -> Iterator[Any]:
@@ -277,8 +329,7 @@ def _ancestors(item: Any) -> Iterator[Any]:
 
 
 def _refuse(component: Any) -> None:
-    kind = "SOSConstraint" if component.ctype is pyo.Suffix else component.ctype.__name__
-    remedy = _REMEDIES.get(kind, "Rewrite it with plain Blocks, Vars and Constraints")
+    remedy = _REMEDIES.get(component.ctype.__name__, "Rewrite it with plain Blocks, Vars and Constraints")
     raise GameError(
         f"{component.ctype.__name__} '{component.name}' is active, but no method can honour it.\n"
         f"{remedy}, or deactivate it."

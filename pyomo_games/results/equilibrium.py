@@ -12,6 +12,7 @@ from pyomo_games.compiler.reader import Reader
 from pyomo_games.game.keyed import Keyed
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.separation import expected_value
+from pyomo_games.game.translation import is_hidden, write_value
 from pyomo_games.modeling.errors import GameError, listing, warn
 from pyomo_games.optimality.conditions import multipliers_of, rows_with_duals
 from pyomo_games.optimality.duals import with_multipliers
@@ -28,7 +29,7 @@ class Equilibrium:
     Attributes:
         payoffs: Each player's expected objective, with the sign that the user gave it.
         regrets: What each player would gain by its best deviation.
-        welfare: Maximised payoffs less minimised ones.
+        welfare: Maximised payoffs less minimised ones, and the consumers' surplus of each `Market` that has one.
         probability: Its likelihood under `find="likeliest"`, and otherwise None.
         probability_error: The standard error of `probability` from sampling; 0 where it is exact.
     """
@@ -40,6 +41,8 @@ class Equilibrium:
         self.payoffs: Mapping[Any, float] = Keyed(keys, payoffs)
         self.regrets: Mapping[Any, float] = Keyed(keys, list(regrets))
         self.welfare: float = sum(u for player, u in zip(players, utilities, strict=True) if player.is_party)
+        if self._game.translation.markets:
+            self.welfare += expected_value(self._game.translation.surplus, profile)
         self.probability: float | None = None
         self.probability_error: float | None = None
 
@@ -76,7 +79,8 @@ class Equilibrium:
             return defined[id(variable)]
 
         if isinstance(expression, str):
-            values = {variable.name: value for variable, value in self._expected}
+            values = {variable.name: value for variable, value in self._expected if not is_hidden(variable)}
+            values |= {component.name: value for component, value in self._mirrored}
             if expression not in values:
                 raise GameError(
                     f"The game has no variable '{expression}'. Pass the component, or one of: {listing(values)}."
@@ -84,7 +88,7 @@ class Equilibrium:
             return values[expression]
         _refuse_indexed(expression)
         tape = game.tape.copy()
-        form = Reader(tape, game.columns, look_up).read(expression, "the expression")
+        form = Reader(tape, game.columns, look_up, game.translation.aliases).read(expression, "the expression")
         if len(tape.atoms) == len(game.tape.atoms):
             return expected_value(form, self._profile)
         longer = replace(game, box=replace(game.box, tape=tape))
@@ -130,6 +134,7 @@ class Equilibrium:
     def load(self) -> None:
         """Write the equilibrium into the model's variables. A mixed one loads expected values, and warns.
 
+        A market's price and demand Params get its values too.
         An import Suffix named `dual` gets the duals of a continuous game.
         """
         if not self.is_pure:
@@ -140,6 +145,8 @@ class Equilibrium:
         for variable, value in self._expected:
             if not variable.fixed:
                 variable.set_value(value, skip_validation=True)
+        for component, value in self._mirrored:
+            write_value(component, value)
         for block in (self._game.model, *(player.block for player in self._game.players)):
             suffix = block.component("dual")
             if isinstance(suffix, Suffix) and suffix.import_enabled():
@@ -157,6 +164,14 @@ class Equilibrium:
             *((variable, expected_value(form, self._profile)) for variable, form in self._game.defined),
         ]
 
+    @cached_property
+    def _mirrored(self) -> list[tuple[Any, float]]:
+        """Every Param and BooleanVar that is read as one of those, with its value."""
+        twins = self._game.translation.twins
+        values = {id(variable): value for variable, value in self._expected} if twins else {}
+        values |= {id(twin): twin.value for _, twin in twins if twin.fixed and id(twin) not in values}
+        return [(component, value) for component, twin in twins if (value := values.get(id(twin))) is not None]
+
     def _row(self) -> list[tuple[str, Any]]:
         """Its cells in a DataFrame, with their columns."""
         return [
@@ -165,7 +180,7 @@ class Equilibrium:
             ("probability", float("nan") if self.probability is None else self.probability),
             ("regret", self.regret),
             *self.payoffs.items(),
-            *((variable.name, value) for variable, value in self._expected),
+            *((variable.name, value) for variable, value in self._expected if not is_hidden(variable)),
         ]
 
     @property

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Var
 
+from pyomo_games.algebra.forms import Point
 from pyomo_games.compiler.compile import current_values
 from pyomo_games.game.game import Game
 from pyomo_games.game.profile import Profile, Strategy
@@ -16,26 +17,30 @@ Mixtures = Mapping[str, Sequence[tuple[float, Mapping[str, float]]]]
 
 
 def current_profile(game: Game) -> Profile:
-    """The pure profile that the model's variables hold.
+    """The pure profile that the model's variables hold. A price on an inverse demand follows from the sales.
 
     Solvers give no value to a variable that appears nowhere, so any feasible one stands in for it.
     """
-    forms = [
-        *(player.utility for player in game.players),
-        *(row.form for row in (*game.joint_region.rows, *game.markets)),
-    ]
-    used = {column for form in forms for column in game.tape.variables(form)} if _has_gaps(game) else None
-    columns = [
-        j for j, variable in enumerate(game.variables) if used is None or j in used or variable.value is not None
-    ]
+    implied = {game.decisions + quote.place for quote in game.translation.quotes if quote.scale is not None}
+    implied |= {switch.column for switch in game.translation.switches}
+    columns = [j for j in range(game.box.size) if j not in implied]
+    if any(game.variables[j].value is None for j in columns):
+        forms = [
+            *(player.utility for player in game.players),
+            *(row.form for row in (*game.joint_region.rows, *game.markets)),
+        ]
+        used = {column for form in forms for column in game.tape.variables(form)}
+        columns = [j for j in columns if j in used or game.variables[j].value is not None]
     x = np.clip(0.0, game.box.lower, game.box.upper)
     x[columns] = current_values(game, columns)
     near = game.box.integer & (np.abs(x - np.round(x)) <= 1e-6)
-    return Profile.pure(game, np.where(near, np.round(x), x) + 0.0)
-
-
-def _has_gaps(game: Game) -> bool:
-    return any(variable.value is None for variable in game.variables)
+    x = np.where(near, np.round(x), x) + 0.0
+    point = Point(game.tape, x)
+    for quote in game.translation.quotes:
+        if quote.scale is not None:
+            x[game.decisions + quote.place] -= point.value(game.markets[quote.place].form) / quote.scale
+    game.translation.set_switches(game.tape, x)
+    return Profile.pure(game, x)
 
 
 def matching_profile(game: Game, equilibrium: Any) -> Profile:
@@ -67,16 +72,27 @@ def named_profile(game: Game, mixtures: Mixtures, prices: Mapping[str, float]) -
                     "Unfix it, or solve the model again."
                 )
         points = np.array([[values[name] for name in keys.names] for _, values in mixture], dtype=float)
+        points = np.pad(points, ((0, 0), (0, player.size - len(keys.names))))
         strategies.append(Strategy(points, np.array([probability for probability, _ in mixture])))
     for variable in game.variables[game.decisions :]:
         if variable.name not in prices:
             raise GameError(f"The equilibrium has no value for '{variable.name}'. Solve the model again.")
-    profile = Profile(
-        game, strategies, np.array([prices[variable.name] for variable in game.variables[game.decisions :]])
-    )
+    quoted = np.array([prices[variable.name] for variable in game.variables[game.decisions :]])
+    profile = Profile(game, _with_switches(Profile(game, strategies, quoted)), quoted)
     is_coupled = game.is_staged or game.markets or game.shared or any(player.coupled for player in game.players)
     if not profile.is_pure and is_coupled:
         raise GameError(
             "A mixed equilibrium has no meaning once constraints or stages couple the players. Solve the model again."
         )
     return profile
+
+
+def _with_switches(profile: Profile) -> list[Strategy]:
+    """The strategies with their hidden binaries, which no answer names."""
+    game, strategies = profile.game, list(profile.strategies)
+    for p, player in enumerate(game.players if game.translation.switches else ()):
+        points = [profile.replacing(p, point).mean for point in strategies[p].points]
+        for x in points:
+            game.translation.set_switches(game.tape, x, range(player.start, player.stop))
+        strategies[p] = Strategy(np.array(points)[:, player.columns], strategies[p].probabilities)
+    return strategies

@@ -5,7 +5,6 @@ import pyomo.environ as pyo
 import pytest
 from games import cournot, maximize, pennies, players, snapshot
 from pyomo.gdp import Disjunction
-from pyomo.mpec import Complementarity, complements
 
 import pyomo_games as pg
 from pyomo_games.algebra.calculus import Differentiator
@@ -153,13 +152,13 @@ def owned_twice(m):
 
 
 def logical(m):
-    m.p[0].flag = pyo.BooleanVar()
-    m.p[0].logic = pyo.LogicalConstraint(expr=~m.p[0].flag)
+    m.flag = pyo.BooleanVar()
+    m.p[0].logic = pyo.LogicalConstraint(expr=~m.flag)
 
 
 def special_set(m):
     m.p[0].y = pyo.Var([1, 2], bounds=(0, 1))
-    m.p[0].few = pyo.SOSConstraint(var=m.p[0].y, sos=1)
+    m.few = pyo.SOSConstraint(var=m.p[0].y, sos=1)
 
 
 def fixed_without_value(m):
@@ -187,12 +186,11 @@ FAULTS = {
     "Fixed variable 'v' has no value": fixed_without_value,
     "can take no value": lambda m: m.p[0].x.setlb(2),
     "not an interval": lambda m: add(m, 0, y=pyo.Var(within=pyo.Set(initialize=[1, 2, 7]))),
-    r"Complementarity 'p\[0\].pair'": lambda m: add(
-        m, 0, pair=Complementarity(expr=complements(m.p[0].x >= 0, m.p[1].x >= 0))
+    r"(?s)Disjunction 'either'.*into a Player": lambda m: add(
+        m, either=Disjunction(expr=[[m.p[0].x <= 0], [m.p[0].x >= 1]])
     ),
-    r"LogicalConstraint 'p\[0\].logic'": logical,
-    r"Disjunction 'p\[0\].either'": lambda m: add(m, 0, either=Disjunction(expr=[[m.p[0].x <= 0], [m.p[0].x >= 1]])),
-    r"SOSConstraint 'p\[0\].few'": special_set,
+    r"(?s)SOSConstraint 'few'.*into a Player": special_set,
+    r"'flag' belongs to no player": logical,
     "Custom 'odd'": lambda m: add(m, odd=Custom()),
     "stage=3": lambda m: add(m, late=pg.Player(stage=3, payoff=lambda block: 0)),
     "not linear in it": lambda m: defined(m, lambda v, x, y: v**2 == x + y),
