@@ -9,8 +9,10 @@ from pyomo.core import Var
 from pyomo_games.algebra.forms import Point
 from pyomo_games.compiler.compile import current_values
 from pyomo_games.game.game import Game
+from pyomo_games.game.lottery import Lottery
 from pyomo_games.game.profile import Profile, Strategy
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.results.correlated import CorrelatedEquilibrium
 from pyomo_games.results.equilibrium import Equilibrium
 
 Mixtures = Mapping[str, Sequence[tuple[float, Mapping[str, float]]]]
@@ -50,6 +52,8 @@ def matching_profile(game: Game, equilibrium: Any) -> Profile:
             f"Expected an equilibrium, not a {type(equilibrium).__name__}. Pass results.equilibrium, "
             "or the results. pg.read_results reads a file."
         )
+    if isinstance(equilibrium, CorrelatedEquilibrium):
+        return named_lottery(game, equilibrium.strategies, equilibrium.draws)
     prices = {variable.name: value for variable, value in equilibrium._expected}
     return named_profile(game, equilibrium.strategies, prices)
 
@@ -87,6 +91,7 @@ def named_profile(game: Game, mixtures: Mixtures, prices: Mapping[str, float]) -
     return profile
 
 
+<<<<<<< ours
 def _with_switches(profile: Profile) -> list[Strategy]:
     """The strategies with their hidden binaries, which no answer names."""
     game, strategies = profile.game, list(profile.strategies)
@@ -96,3 +101,18 @@ def _with_switches(profile: Profile) -> list[Strategy]:
             game.translation.set_switches(game.tape, x, range(player.start, player.stop))
         strategies[p] = Strategy(np.array(points)[:, player.columns], strategies[p].probabilities)
     return strategies
+=======
+def named_lottery(game: Game, mixtures: Mixtures, draws: Sequence[tuple[float, Mapping[str, float]]]) -> Lottery:
+    """The lottery with these draws by variable. `mixtures` are its marginals, which say whose each variable is."""
+    named_profile(game, mixtures, {})
+    owned, points = {player: list(mixture[0][1]) for player, mixture in mixtures.items()}, []
+    for _, values in draws:
+        for name in {name for names in owned.values() for name in names} ^ set(values):
+            raise GameError(f"the draws and the strategies do not both name '{name}'. Save the results again.")
+        drawn = {player: [(1.0, {name: values[name] for name in names})] for player, names in owned.items()}
+        points.append(named_profile(game, drawn, {}).mean)
+    chances = np.array([chance for chance, _ in draws])
+    if abs(chances.sum() - 1) > 1e-9 or np.any(chances <= 0):
+        raise GameError("the draws' probabilities are not positive numbers that sum to 1. Save the results again.")
+    return Lottery(game, np.array(points), chances)
+>>>>>>> theirs
