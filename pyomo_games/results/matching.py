@@ -91,7 +91,6 @@ def named_profile(game: Game, mixtures: Mixtures, prices: Mapping[str, float]) -
     return profile
 
 
-<<<<<<< ours
 def _with_switches(profile: Profile) -> list[Strategy]:
     """The strategies with their hidden binaries, which no answer names."""
     game, strategies = profile.game, list(profile.strategies)
@@ -101,7 +100,8 @@ def _with_switches(profile: Profile) -> list[Strategy]:
             game.translation.set_switches(game.tape, x, range(player.start, player.stop))
         strategies[p] = Strategy(np.array(points)[:, player.columns], strategies[p].probabilities)
     return strategies
-=======
+
+
 def named_lottery(game: Game, mixtures: Mixtures, draws: Sequence[tuple[float, Mapping[str, float]]]) -> Lottery:
     """The lottery with these draws by variable. `mixtures` are its marginals, which say whose each variable is."""
     named_profile(game, mixtures, {})
@@ -115,4 +115,3 @@ def named_lottery(game: Game, mixtures: Mixtures, draws: Sequence[tuple[float, M
     if abs(chances.sum() - 1) > 1e-9 or np.any(chances <= 0):
         raise GameError("the draws' probabilities are not positive numbers that sum to 1. Save the results again.")
     return Lottery(game, np.array(points), chances)
->>>>>>> theirs
