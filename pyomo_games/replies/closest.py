@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 from pyomo_games.replies.checks import Certificate
+from pyomo_games.results.report import distance
 
 
 class Closest:
@@ -24,6 +25,11 @@ class Closest:
         """Keep a profile if it is feasible and closer."""
         if not certificate.violations and self.is_beaten_by(certificate):
             self.certificate = certificate
+
+    def standing(self) -> str:
+        """In words, how far it is from an equilibrium, if there is one."""
+        checks = () if self.certificate is None else self.certificate.checks
+        return distance([c.utility for c in checks], [c.regret_bound for c in checks]) if checks else ""
 
     def _distance(self, certificate: Certificate) -> tuple[float, int, float]:
         bounds = [check.regret_bound for check in certificate.checks]

@@ -10,6 +10,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pyomo_games.game.game import Game
 from pyomo_games.modeling.errors import GameError, number
 from pyomo_games.results.equilibrium import Equilibrium
 from pyomo_games.results.pyomo_results import PyomoResults
@@ -73,6 +74,7 @@ class Results(PyomoResults, Reported):
         self.continua = [list(group) for group in continua]
         self.ties = [list(group) for group in ties]
         self._headline, self._options, self._stopped = headline, options, stopped
+        self._game: Game | None = None
 
     @property
     def equilibrium(self) -> Equilibrium | None:

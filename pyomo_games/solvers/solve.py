@@ -77,7 +77,7 @@ def solve(model: Any, **options: Any) -> Results:
         results = attempt.report()
     if settings.load_solutions and results.equilibrium is not None:
         results.equilibrium.load()
-    results.seconds = clock.elapsed
+    results.seconds, results._game = clock.elapsed, None if attempt.run is None else attempt.run.game
     return results
 
 
@@ -86,7 +86,7 @@ class _Attempt:
 
     def __init__(self, options: Options) -> None:
         self._options, self._method = options, options.method
-        self._run: Run | None = None
+        self.run: Run | None = None
         self._outcome, self._stopped = unproved(""), ""
 
     def run_methods(self, model: Any, clock: Clock, progress: Progress) -> None:
@@ -95,7 +95,8 @@ class _Attempt:
         methods = route(traits, self._options)
         if self._options.tee:
             progress.step(traits.summary())
-        self._run = run = Run.begin(traits, self._options, clock, progress.note)
+        self.run = run = Run.begin(traits, self._options, clock, progress.note)
+        progress.standing = run.referee.closest.standing
         for method in methods:
             progress.step(f"{method.name}: started")
             run.findings.start_afresh()
@@ -125,11 +126,11 @@ class _Attempt:
 
     def stop(self, cause: str) -> None:
         self._stopped, self._outcome = cause, unproved(_STOPS[cause])
-        if self._run is not None:
-            self._run.findings.rescue()
+        if self.run is not None:
+            self.run.findings.rescue()
 
     def report(self) -> Results:
-        run, outcome, options = self._run, self._outcome, self._options
+        run, outcome, options = self.run, self._outcome, self._options
         selection, gap, continua = Selection({}), outcome.gap, outcome.continua
         if run is not None:
             gap = gap or run.findings.flaw

@@ -3,12 +3,16 @@
 import math
 import time
 from collections.abc import Callable, Iterable, Mapping
+from contextvars import copy_context
 from dataclasses import dataclass
 from itertools import islice, product
 from typing import Any
 
+from pyomo_games.compiler.compile import compile_game
+from pyomo_games.methods.progress import is_hushed
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.solvers.solve import solve
+from pyomo_games.study.fingerprints import of_game
 
 Case = dict[str, Any]
 Rows = list[dict[str, Any]]
@@ -52,25 +56,45 @@ def _check_count(count: int) -> None:
 
 
 @dataclass(frozen=True)
+class Answer:
+    """A case's rows, and the fingerprint of the game that gave them, if that was asked for."""
+
+    rows: Rows
+    game: str = ""
+
+
+@dataclass(frozen=True)
 class Task:
-    """One case, as it travels to a worker. It gives plain values, so no model has to travel back."""
+    """One case, as it travels to a worker. It gives plain values, so no model has to travel back.
+
+    `earlier` is the answer from before `build` changed. It stands if the case's game is still the same.
+    """
 
     build: Callable[..., Any]
     case: Case
     options: dict[str, Any]
+    is_kept: bool = False
+    earlier: Answer | None = None
 
-    def run(self) -> Rows:
-        """A row for each equilibrium, or one that says why there is none."""
+    def run(self) -> Answer:
+        """A row for each equilibrium, or one that says why there is none, with the least regret that was met."""
         start = time.perf_counter()
         try:
-            results = solve(self.build(**self.case), **self.options)
+            model = self.build(**self.case)
+            if self.earlier is not None and self.earlier.game == of_game(compile_game(model)):
+                return self.earlier
+            context = copy_context()
+            context.run(is_hushed.set, True)
+            results = context.run(solve, model, **self.options)
             if results._stopped == "interrupt":
                 raise KeyboardInterrupt
             found = [{"equilibrium": rank, **_distinct(each._row())} for rank, each in enumerate(results.equilibria)]
+            game = of_game(results._game) if self.is_kept and results._game is not None else ""
         except (Exception, SystemExit) as error:
             return failure(error, time.perf_counter() - start)
         common = {"status": str(results.status), "method": results.method, "message": results.message}
-        return [row | common | {"seconds": time.perf_counter() - start} for row in found or [{}]]
+        nearest = {} if results.closest is None else {"regret": results.closest.regret}
+        return Answer([row | common | {"seconds": time.perf_counter() - start} for row in found or [nearest]], game)
 
 
 def _distinct(cells: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -82,6 +106,6 @@ def _distinct(cells: list[tuple[str, Any]]) -> dict[str, Any]:
     return row
 
 
-def failure(error: BaseException, seconds: float | None = None) -> Rows:
+def failure(error: BaseException, seconds: float | None = None) -> Answer:
     """The row of a case that raised."""
-    return [{"status": FAILED, "seconds": seconds, "message": "", "error": f"{type(error).__name__}: {error}"}]
+    return Answer([{"status": FAILED, "seconds": seconds, "message": "", "error": f"{type(error).__name__}: {error}"}])

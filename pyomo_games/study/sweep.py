@@ -6,12 +6,12 @@ import os
 import pickle
 from collections.abc import Callable, Generator
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_completed
-from contextlib import closing
+from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING, Any
 
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.solvers.options import flattened, read_options
-from pyomo_games.study.cases import COLUMNS, FAILED, Case, Rows, Task, failure, read_cases
+from pyomo_games.study.cases import COLUMNS, FAILED, Answer, Case, Rows, Task, failure, read_cases
 from pyomo_games.study.checkpoint import Checkpoint, case_key
 from pyomo_games.study.meter import meter
 
@@ -32,16 +32,18 @@ def sweep(
 
     The columns are the cases' keys; `status`, `equilibrium` (counted from 0), `kind`, `welfare`, `probability`,
     `regret`, `method`, `seconds`, `message` and `error`; and each player's payoff and each variable's expected value.
-    A case without an equilibrium has one row. So has one that raises, with the status `"error"`, and the rest go on.
+    A case without an equilibrium has one row, with the regret of the closest profile. One that raises has a row with
+    the status `"error"`, and the rest go on.
 
     Args:
         build: Makes a model from a case's values.
         cases: A list of dicts, a DataFrame with a case in each row, or a dict of lists for all their combinations.
         executor: None, any `concurrent.futures` executor, or a Dask `Client`. It is left open.
-        checkpoint: A file that keeps each finished case, so that a later call solves only the others. It knows
-            the cases and the options, but not `build`: delete it when you change the model.
+        checkpoint: A file that keeps each finished case, so that a later call solves only the others. After a change to
+            `build`, the cases whose games have changed are solved again. So are those that ran out of time, if
+            `time_limit` is now longer.
         progress: Show progress on standard error.
-        **options: As for `solve`. A `time_limit` is for each case.
+        **options: As for `solve`. A `time_limit` is for each case, and `threads` is 1 by default.
 
     Raises:
         GameError: An argument is at fault, or the checkpoint was made with other options.
@@ -50,19 +52,25 @@ def sweep(
         raise GameError(f"sweep needs a function that builds a model from a case, not a {type(build).__name__}.")
     settings, listed, pool = read_options(options), read_cases(cases), _pool(executor, build)
     keys = [case_key(case) for case in listed] if checkpoint is not None else []
-    saved = None if checkpoint is None else Checkpoint(checkpoint, settings)
-    done = {number: rows for number, key in enumerate(keys) if saved and (rows := saved.finished(key))}
-    options = flattened(options) | {"load_solutions": False}
-    tasks = {number: Task(build, case, options) for number, case in enumerate(listed) if number not in done}
-    with meter(len(listed), len(done), progress) as tick, closing(_finishing(tasks, pool)) as finishing:
+    saved = None if checkpoint is None else Checkpoint(checkpoint, settings, build)
+    earlier = {number: answer for number, key in enumerate(keys) if saved and (answer := saved.answer(key))}
+    done = {number: answer.rows for number, answer in earlier.items() if saved and saved.is_current(keys[number])}
+    options = flattened(options) | {"load_solutions": False, "threads": settings.threads or 1}
+    due = (number for number in range(len(listed)) if number not in done)
+    tasks = {number: Task(build, listed[number], options, saved is not None, earlier.get(number)) for number in due}
+    with (
+        meter(len(listed), len(done), progress) as tick,
+        nullcontext() if saved is None else closing(saved),
+        closing(_finishing(tasks, pool)) as finishing,
+    ):
         failed = 0
         tick(len(done), failed)
-        for number, rows in finishing:
-            done[number] = rows
-            if rows[0]["status"] == FAILED:
+        for number, answer in finishing:
+            done[number] = answer.rows
+            if answer.rows[0]["status"] == FAILED:
                 failed += 1
             elif saved is not None:
-                saved.add(keys[number], rows)
+                saved.add(keys[number], answer)
             tick(len(done), failed)
     return _frame(listed, done)
 
@@ -87,12 +95,12 @@ def _pool(executor: Any, build: Callable[..., Any]) -> Any:
     return executor
 
 
-def _finishing(tasks: dict[int, Task], pool: Any) -> Generator[tuple[int, Rows], None, None]:
-    """Each case's number and rows as it finishes. A case whose worker is lost for good has failed."""
+def _finishing(tasks: dict[int, Task], pool: Any) -> Generator[tuple[int, Answer], None, None]:
+    """Each case's number and answer as it finishes. A case whose worker is lost for good has failed."""
     if pool is None:
         yield from ((number, task.run()) for number, task in tasks.items())
         return
-    futures: dict[Future[Rows], int] = {}
+    futures: dict[Future[Answer], int] = {}
     try:
         for number, task in tasks.items():
             try:
@@ -103,10 +111,10 @@ def _finishing(tasks: dict[int, Task], pool: Any) -> Generator[tuple[int, Rows],
                 raise GameError(f"The executor takes no work: {error}. Pass one that is open.") from error
         for future in as_completed(futures):
             try:
-                rows = future.result()
+                answer = future.result()
             except Exception as error:
-                rows = failure(error)
-            yield futures[future], rows
+                answer = failure(error)
+            yield futures[future], answer
     finally:
         for future in futures:
             future.cancel()
