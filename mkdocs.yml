@@ -28,6 +28,8 @@ nav:
       - Declare a game: declaring.md
       - Solve: solving.md
       - All, best and likeliest: lists.md
+      - Trace from a belief: tracing.md
+      - Correlated equilibria: correlated.md
       - Leaders and followers: stages.md
       - Estimate parameters: estimating.md
       - Sweep many cases: sweeps.md

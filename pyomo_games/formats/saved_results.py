@@ -10,8 +10,9 @@ from pyomo_games.game.game import Game
 from pyomo_games.modeling.errors import GameError, counted
 from pyomo_games.modeling.text import read_text
 from pyomo_games.results.closest import ClosestProfile
+from pyomo_games.results.correlated import CorrelatedEquilibrium
 from pyomo_games.results.equilibrium import Equilibrium
-from pyomo_games.results.matching import Mixtures, named_profile
+from pyomo_games.results.matching import Mixtures, named_lottery, named_profile
 from pyomo_games.results.results import FORMAT, FORMAT_VERSION, Results, Status
 
 _MOST_BYTES = 1024 * 2**20
@@ -105,7 +106,12 @@ def _results(record: Any, game: Game) -> Results:
 
 def _equilibrium(record: dict[str, Any], game: Game, kind: type[Equilibrium] = Equilibrium) -> Equilibrium:
     # The first files of version 1 have no prices, ties or errors of probabilities.
-    profile = named_profile(game, _mixtures(_field(record, "strategies", dict)), _numbers(record, "prices", {}))
+    mixtures = _mixtures(_field(record, "strategies", dict))
+    profile = named_profile(game, mixtures, _numbers(record, "prices", {}))
+    if "draws" in record:
+        records = [_checked(each, dict, "draws") for each in _field(record, "draws", list)]
+        draws = [(_field(each, "probability", float), _numbers(each, "values")) for each in records]
+        profile, kind = named_lottery(game, mixtures, draws), CorrelatedEquilibrium
     payoffs, regrets = _field(record, "payoffs", dict), _field(record, "regrets", dict)
     unknown = {name for name, regret in regrets.items() if regret is None and kind is ClosestProfile}
     equilibrium = kind(

@@ -9,6 +9,7 @@ from pyomo_games.algebra.exact import Resolution
 from pyomo_games.algebra.forms import Floats, Form, Ints, Monomial, Point, Tape, Terms, accumulate, pack
 from pyomo_games.algebra.problem import without_binary_powers
 from pyomo_games.game.game import Game, members
+from pyomo_games.game.lottery import independent_parts
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
 
@@ -52,7 +53,7 @@ class Separation:
     def expectation(self, profile: Profile) -> float:
         """The expected value of the form."""
         with np.errstate(all="ignore"):
-            total = self._moments(profile)[self.products].prod(axis=1) @ self.coefficients
+            total = self._expected_products(profile, self.products) @ self.coefficients
             for mask, form in self.joint.items():
                 outcomes = profile.outcomes(members(mask & profile.mixers))
                 total += sum(probability * point.value(form) for probability, point in outcomes)
@@ -62,7 +63,7 @@ class Separation:
         """The expected value over the rivals' draws, as a form in one player's decisions on `tape`."""
         own = self.feature_owner[self.products] == player
         with np.errstate(all="ignore"):
-            weights = np.where(own, 1.0, self._moments(profile)[self.products]).prod(axis=1) * self.coefficients
+            weights = self._expected_products(profile, np.where(own, -1, self.products)) * self.coefficients
         slots = np.where(own, self.products + 1, 0).sum(axis=1)
         totals = np.bincount(slots, weights, len(self.features) + 1).tolist()
         form = Form({m: c for m, c in zip([(), *self.features], totals, strict=True) if c})
@@ -71,6 +72,10 @@ class Separation:
             for probability, point in profile.outcomes(members(mask & profile.mixers & ~(1 << player))):
                 accumulate(terms, Restriction(self._game, player, tape, point).form(part).terms, probability)
         return Form(terms)
+
+    def _expected_products(self, profile: Profile, products: Ints) -> Floats:
+        parts = (chance * self._moments(part)[products].prod(axis=1) for chance, part in independent_parts(profile))
+        return sum(parts, np.zeros(len(products)))
 
     def _moments(self, profile: Profile) -> Floats:
         moments = np.append(profile.point.monomials(self._all_features, self._packed), 1.0)

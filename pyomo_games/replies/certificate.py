@@ -13,6 +13,7 @@ from pyomo_games.algebra.clock import GRACE, Clock, OutOfTimeError
 from pyomo_games.algebra.forms import Point
 from pyomo_games.algebra.problem import Problem, Row, unit_of
 from pyomo_games.engines.base import EXACTLY, Aim
+from pyomo_games.game.lottery import Lottery
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.separation import expected_value
 from pyomo_games.modeling.errors import GameError
@@ -154,7 +155,21 @@ class Referee:
                 if self.closest.is_beaten_by(certificate) and not self.violations(profile):
                     self.closest.consider(certificate)
 
+    def _obedience(self, lottery: Lottery, player: int) -> Check:
+        """The expected check over what a player may be told. Its reply is the one that adds most."""
+        chances, checks = zip(
+            *((chance, self._check(given, player)) for chance, given in lottery.advice(player)), strict=True
+        )
+        figures = np.array([(check.utility, check.gain, check.regret_bound, check.aim) for check in checks])
+        utility, gain, bound, aim = (np.array(chances) @ figures).tolist()
+        reply, allowed = checks[int(np.multiply(chances, figures[:, 1]).argmax())].reply, self._allowance(utility)
+        reply = None if any(check.reply is None for check in checks) else reply
+        reason, is_loose = max(check.reason for check in checks), any(check.is_loose for check in checks)
+        return Check(utility, reply, gain, bound, allowed, min(aim, allowed), reason, is_loose)
+
     def _check(self, profile: Profile, player: int) -> Check:
+        if isinstance(profile, Lottery) and profile.mixers >> player & 1:
+            return self._obedience(profile, player)
         check = self._reply(profile, player)
         # A gain that is within a hair of the tolerance takes the exact reply to decide.
         is_narrow = check.is_loose and not check.reason and check.gain <= check.aim < check.gain_bound

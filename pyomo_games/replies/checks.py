@@ -4,8 +4,10 @@ import math
 from dataclasses import dataclass
 
 from pyomo_games.algebra.forms import Floats
+from pyomo_games.game.lottery import Lottery
 from pyomo_games.game.profile import Profile
 from pyomo_games.results.closest import ClosestProfile
+from pyomo_games.results.correlated import CorrelatedEquilibrium
 from pyomo_games.results.equilibrium import Equilibrium
 
 
@@ -72,7 +74,11 @@ class Certificate:
 
     def equilibrium(self) -> Equilibrium:
         """The profile with its payoffs and regrets, as users see it."""
-        return Equilibrium(self.profile, [c.utility for c in self.checks], [c.regret for c in self.checks])
+        figures = [c.utility for c in self.checks], [c.regret for c in self.checks]
+        profile = self.profile
+        return (
+            CorrelatedEquilibrium(profile, *figures) if isinstance(profile, Lottery) else Equilibrium(profile, *figures)
+        )
 
     def closest(self) -> ClosestProfile:
         """The same for a profile that is not shown to be an equilibrium, with proved bounds as its regrets."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from pyomo_games.game.lottery import Lottery
 from pyomo_games.replies.checks import Certificate
 from pyomo_games.results.report import distance
 
@@ -17,7 +18,7 @@ class Closest:
 
     def is_beaten_by(self, certificate: Certificate) -> bool:
         """Whether a profile is closer to an equilibrium."""
-        if not all(math.isfinite(check.utility) for check in certificate.checks):
+        if isinstance(certificate.profile, Lottery) or not all(math.isfinite(c.utility) for c in certificate.checks):
             return False
         return self.certificate is None or self._distance(certificate) < self._distance(self.certificate)
 

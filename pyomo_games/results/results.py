@@ -130,6 +130,7 @@ class Results(PyomoResults, Reported):
 
 def _record(equilibrium: Equilibrium) -> dict[str, Any]:
     game = equilibrium._game
+    draws = [{"probability": chance, "values": dict(values)} for chance, values in getattr(equilibrium, "draws", ())]
     return {
         "is_pure": equilibrium.is_pure,
         "welfare": equilibrium.welfare,
@@ -142,4 +143,5 @@ def _record(equilibrium: Equilibrium) -> dict[str, Any]:
             player: [{"probability": probability, "values": dict(values)} for probability, values in mixture]
             for player, mixture in equilibrium.strategies.items()
         },
+        **({"draws": draws} if draws else {}),
     }

@@ -13,6 +13,8 @@ ROUTES = (
     ("kkt", "methods.continuous.kkt"),
     *((name, f"methods.finite.{name}") for name in ("sgm", "no_regret_cuts", "enumeration", "mip_nash", "esgm")),
     *((name, f"methods.continuous.{name}") for name in ("gap", "d_gap")),
+    ("mediator", "methods.correlated.mediator"),
+    ("tracing", "methods.tracing.tracing"),
     ("stochastic_stackelberg", "families.uncertain_market.stochastic_stackelberg"),
     ("peak_load", "families.peak_load.peak_load"),
     *((name, f"methods.staged.{name}") for name in ("stackelberg", "diagonalization")),

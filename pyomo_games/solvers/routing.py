@@ -20,6 +20,7 @@ def families() -> list[type[Family]]:
 def route(traits: Traits, options: Options) -> list[Method]:
     """The methods to try, in order. Raises a `GameError` with the reasons if none fits."""
     methods = [import_module(f"pyomo_games.{module}").METHOD for _, module in names.ROUTES]
+    specialists = [method for method in methods if options.specials and options.specials <= set(method.takes)]
     methods = [method for method in methods if method.is_staged == traits.game.is_staged]
     if not traits.game.is_staged:
         options = replace(options, ties="optimistic")
@@ -37,7 +38,8 @@ def route(traits: Traits, options: Options) -> list[Method]:
         raise GameError(f"Method '{options.method}' does not fit this game with {question}: {refusal}.\n{remedy}")
     if not fitting:
         reasons: dict[str | None, list[str]] = {}
-        for method, reason in refusals.items():
+        misplaced = {method: refusal for method in specialists if method not in methods}
+        for method, reason in (refusals | misplaced).items():
             if not isinstance(reason, Aside):
                 reasons.setdefault(reason, []).append(method.name)
         lines = "".join(f"\n  {', '.join(group)}: {reason}" for reason, group in reasons.items())

@@ -26,7 +26,7 @@ _PROOFS = {
     "best": "proved best",
     "worst": "proved worst",
     "closest": "certified",
-    "traced": "certified",
+    "traced": "traced from the prior",
     "pareto": "proved to be the Pareto-optimal ones",
 }
 _MISSING = {"best": "there may be a better equilibrium", "worst": "there may be a worse equilibrium"}
@@ -171,7 +171,7 @@ class _Attempt:
 
 
 def _verdict(options: Options, count: int, is_proved: bool) -> tuple[Status, str]:
-    kind = "pure equilibrium" if options.pure else "equilibrium"
+    kind = "pure " * options.pure + "correlated " * (options.concept == "correlated") + "equilibrium"
     if not count:
         return (
             (Status.no_equilibrium, f"No {kind} exists, proved")

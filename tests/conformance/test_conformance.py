@@ -16,6 +16,8 @@ import pyomo_games as pg
 from pyomo_games.cli.main import main
 from pyomo_games.solvers.names import METHOD_NAMES
 
+# These methods answer only a question of their own.
+QUESTIONS = {"mediator": {"concept": "correlated"}, "tracing": {"find": "traced"}}
 ENGINES = ["auto", "highs", "scip", "scip_direct"]
 
 
@@ -61,10 +63,17 @@ def test_a_method_solves_or_refuses(game, method, engine):
 
 
 def test_each_method_has_a_game_that_it_must_solve():
-    assert {method for game in GAMES.values() for method in game.methods} == set(METHOD_NAMES)
+    assert {method for game in GAMES.values() for method in game.methods} == {*METHOD_NAMES} - {*QUESTIONS}
 
 
-@pytest.mark.parametrize("method", METHOD_NAMES)
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("method", QUESTIONS)
+def test_a_method_answers_its_own_question(method, engine):
+    results = pg.solve(GAMES["pennies"].build(), engine=engine, load_solutions=False, **QUESTIONS[method])
+    assert (results.status, results.method, results.equilibrium.welfare) == ("solved", method, approx(2))
+
+
+@pytest.mark.parametrize("method", [name for name in METHOD_NAMES if name not in QUESTIONS])
 def test_all_entry_points_agree(method, tmp_path, capsys):
     name, game = next((name, game) for name, game in GAMES.items() if method in game.methods)
     path, options = tmp_path / "game.py", {"method": method, "pure": game.pure}
