@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pyomo_games.solvers.plugin
 import pyomo_games.solvers.transformations  # noqa: F401
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.market import Market
 from pyomo_games.modeling.player import Player
 
 if TYPE_CHECKING:
@@ -35,6 +36,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Equilibrium",
     "GameError",
+    "Market",
     "Player",
     "Results",
     "Status",
