@@ -113,6 +113,11 @@ class Form:
         return self.terms.get((), 0.0)
 
     @property
+    def length(self) -> int:
+        """The number of terms."""
+        return len(self.terms)
+
+    @property
     def is_constant(self) -> bool:
         """Whether no symbol appears."""
         return len(self.terms) == (() in self.terms)

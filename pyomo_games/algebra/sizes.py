@@ -1,11 +1,10 @@
 """Guess the size of each variable from the coefficients of some equations, whatever their units."""
 
-import math
-from collections.abc import Sequence
-
 import numpy as np
 
-from pyomo_games.algebra.forms import Floats, Form, Tape
+from pyomo_games.algebra.forms import Floats, Ints
+from pyomo_games.algebra.stack import Stack
+from pyomo_games.algebra.system import System
 
 # A variable about which the equations say nothing is pulled this gently towards one.
 _RIDGE = 1e-6
@@ -13,38 +12,41 @@ _RIDGE = 1e-6
 _OUTLYING = 7.0
 
 
-def natural_sizes(tape: Tape, functions: Sequence[Form]) -> Floats:
+def natural_sizes(system: System) -> Floats:
     """The sizes at which the terms of each function are most alike, by least squares on their logarithms.
 
     The unknowns are the logarithm of each symbol's size, and a level for each function and each atom's argument.
     Outliers are weighted down, and the fit is repeated.
     """
-    count = tape.size + len(tape.atoms)
-    entries: list[tuple[int, int, float]] = []
-    sides: list[float] = []
+    circuit = system.circuit
+    entries: list[tuple[Ints, Ints, Floats]] = []
+    sides: list[Floats] = []
 
-    def balance(form: Form, level: int | None) -> None:
-        for monomial, value in form.terms.items():
-            entries.extend((len(sides), symbol, 1.0) for symbol in monomial)
-            entries.extend([] if level is None else [(len(sides), level, -1.0)])
-            sides.append(-math.log(abs(value)))
+    def balance(stack: Stack, levels: Ints | None) -> None:
+        stack, first = stack.terms(stack.coefficients != 0), sum(map(len, sides))
+        terms, places = np.nonzero(stack.monomials >= 0)
+        entries.append((first + terms, stack.monomials[terms, places], np.ones(len(terms))))
+        if levels is not None:
+            entries.append((first + np.arange(len(stack.rows)), levels[stack.rows], -np.ones(len(stack.rows))))
+        sides.append(-np.log(np.abs(stack.coefficients)))
 
-    for number, form in enumerate(functions):
-        balance(form, count + number)
-    total = count + len(functions)
-    for symbol in tape.needs(Form({(s,): 1.0 for form in functions for s in form.symbols})):
-        atom = tape.atom(symbol)
-        if atom.function == "sum":
-            balance(atom.arguments[0], symbol)
+    total = circuit.width + system.stack.count
+    balance(system.stack, np.arange(circuit.width, total))
+    for layer in system.layers:
+        if layer.function == "sum":
+            balance(layer.arguments[0], layer.symbols)
             continue
         # A power scales with its base. A logarithm is of size one at any level, and other functions want level one.
-        exponent = atom.arguments[1].constant if atom.function == "pow" else 0.0
-        balance(atom.arguments[0], total if atom.function in ("pow", "log", "share") else None)
-        entries += [(len(sides), symbol, 1.0), (len(sides), total, -exponent)]
-        sides.append(0.0)
-        total += 1
-    table = np.array(entries).reshape(-1, 3)
-    rows, columns, values, wanted = table[:, 0].astype(int), table[:, 1].astype(int), table[:, 2], np.array(sides)
+        count, nothing = len(layer.symbols), np.append(np.zeros(circuit.width), 1.0)
+        exponents = layer.arguments[1].values(nothing) if layer.function == "pow" else np.zeros(count)
+        levels = total + np.arange(count)
+        balance(layer.arguments[0], levels if layer.function in ("pow", "log", "share") else None)
+        links = sum(map(len, sides)) + np.arange(count)
+        entries += [(links, layer.symbols, np.ones(count)), (links, levels, -exponents)]
+        sides.append(np.zeros(count))
+        total += count
+    rows, columns, values = (np.concatenate(part) for part in zip(*entries, strict=True))
+    wanted = np.concatenate(sides)
     weights = np.ones(len(wanted))
     for step in range(6):
         logarithms = _least_squares(rows, columns, values * weights[rows], wanted * weights, total)
@@ -52,7 +54,7 @@ def natural_sizes(tape: Tape, functions: Sequence[Form]) -> Floats:
         if not step and misses.max(initial=0) <= _OUTLYING:
             break
         weights = 1 / np.hypot(1, misses / 2)
-    return np.exp(np.clip(logarithms[: tape.size], -40, 40))
+    return np.exp(np.clip(logarithms[: circuit.size], -40, 40))
 
 
 def _least_squares(rows: np.ndarray, columns: np.ndarray, values: Floats, sides: Floats, size: int) -> Floats:

@@ -6,14 +6,16 @@ column to the Jacobian, and does not fill it.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from pyomo_games.algebra.forms import FUNCTIONS, Floats, Form, Ints, Tape, pack
+from pyomo_games.algebra.circuit import Circuit
+from pyomo_games.algebra.factors import MOST_DENSE, Orderings, Solve, SparseSolver, dense_solver
+from pyomo_games.algebra.forms import FUNCTIONS, Flags, Floats, Form, Ints, Tape
+from pyomo_games.algebra.stack import Stack, sums
 
-# Up to this size dense algebra is faster, and spares the second that importing scipy takes.
-_MOST_DENSE = 700
 _SLOPES: dict[str, Callable[..., list[Any]]] = {
     "sum": lambda value, a: [np.ones_like(a)],
     "exp": lambda value, a: [value],
@@ -29,30 +31,6 @@ _SLOPES: dict[str, Callable[..., list[Any]]] = {
 }
 
 
-class _Stack:
-    """Some forms as one array of terms."""
-
-    def __init__(self, forms: Sequence[Form]) -> None:
-        self._count = len(forms)
-        self._rows = np.repeat(np.arange(len(forms)), [len(form.terms) for form in forms])
-        self._monomials = pack([monomial for form in forms for monomial in form.terms])
-        self._coefficients = np.array([value for form in forms for value in form.terms.values()])
-
-    def values(self, symbols: Floats, absolute: bool = False) -> Floats:
-        terms = self._coefficients * symbols[self._monomials].prod(axis=1)
-        return np.bincount(self._rows, np.abs(terms) if absolute else terms, self._count).astype(float)
-
-    def slopes(self, symbols: Floats) -> tuple[Ints, Ints, Floats]:
-        """Triplets of form, symbol and partial derivative, with repeats that add up."""
-        parts = [(self._rows[:0], self._rows[:0], self._coefficients[:0])]
-        for place in range(self._monomials.shape[1]):
-            real = self._monomials[:, place] >= 0
-            others = symbols[np.delete(self._monomials[real], place, axis=1)].prod(axis=1)
-            parts.append((self._rows[real], self._monomials[real, place], self._coefficients[real] * others))
-        rows, columns, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return rows, columns, values
-
-
 @dataclass(frozen=True)
 class Jacobian:
     """Triplets of a square matrix over `size` variables and then the atoms, whose rows say how each atom moves."""
@@ -63,26 +41,61 @@ class Jacobian:
     size: int
     total: int
 
-    def solver(self, weights: Floats, diagonal: Floats) -> Callable[[Floats], Floats]:
-        """Solves `(diag(weights) J + diag(diagonal)) step = right`. A singular system gives NaN."""
-        own, spare = np.arange(self.size), self.total - self.size
-        rows, columns = np.concatenate([self.rows, own]), np.concatenate([self.columns, own])
-        values = np.concatenate([self.values * np.pad(weights, (0, spare), constant_values=1)[self.rows], diagonal])
-        sizes = np.bincount(rows, np.abs(values), self.total) + 1e-300
-        solve = _factorised(rows, columns, values / sizes[rows], self.total)
-        return lambda right: solve(np.pad(right, (0, spare)) / sizes)[: self.size]
+    @property
+    def is_dense(self) -> bool:
+        """Whether it is best held as a full matrix."""
+        return self.total <= MOST_DENSE or len(self.values) > self.total**2 / 10
+
+    @cached_property
+    def full(self) -> Floats:
+        """The matrix with all its zeros."""
+        return sums(self.rows * self.total + self.columns, self.values, self.total**2).reshape(self.total, self.total)
+
+    @cached_property
+    def sparse(self) -> Any:
+        """The matrix by compressed rows."""
+        from scipy.sparse import csr_array
+
+        return csr_array((self.values, (self.rows, self.columns)), shape=(self.total, self.total))
+
+    def solver(self, free: Flags, diagonal: Floats, orderings: Orderings) -> Callable[[Floats], Floats]:
+        """Solves `(J + diag(diagonal)) step = right` in the `free` rows. In the others the step is `right` itself.
+
+        A singular system gives NaN.
+        """
+        spare = self.total - self.size
+        kept = np.append(free, np.ones(spare, dtype=bool))
+        places, added = np.flatnonzero(kept), np.append(diagonal, np.zeros(spare))[kept]
+        matrix = self.full if self.is_dense else self.sparse
+        solve: Solve
+        if self.is_dense or not len(places):
+            solve = dense_solver((matrix[places][:, places] if self.is_dense else 0.0) + np.diag(added))
+        else:
+            from scipy.sparse import diags_array
+
+            solve = SparseSolver(
+                (matrix if kept.all() else matrix[places][:, places]) + diags_array(added), kept, orderings
+            )
+
+        def solve_all(right: Floats) -> Floats:
+            step = np.append(right, np.zeros(spare))
+            held = np.where(kept, 0.0, step)
+            step[kept] = solve((step - matrix @ held if held.any() else step)[kept])
+            return step[: self.size]
+
+        return solve_all
 
     def dense(self) -> Floats:
         """The Jacobian in the variables alone."""
-        matrix, size = _dense(self.rows, self.columns, self.values, self.total), self.size
+        matrix, size = self.full, self.size
         return matrix[:size, :size] - matrix[:size, size:] @ np.linalg.solve(matrix[size:, size:], matrix[size:, :size])
 
     def times(self, vector: Floats, transposed: bool = False) -> Floats:
         """The product of the Jacobian in the variables alone, or of its transpose, with a vector."""
-        rows, columns = (self.columns, self.rows) if transposed else (self.rows, self.columns)
+        matrix = self.full if self.is_dense else self.sparse
         moves = np.pad(vector, (0, self.total - self.size))
         while True:
-            product = np.bincount(rows, self.values * moves[columns], self.total).astype(float)
+            product = (matrix.T if transposed else matrix) @ moves
             # An atom's row holds -1 for itself, so this is how far it is from following its arguments.
             if not np.any(np.abs(product[self.size :]) > 1e-13 * np.abs(moves).max()):
                 return product[: self.size]
@@ -107,94 +120,61 @@ class Jacobian:
         return factors[0][: self.size], factors[1][: self.size]
 
 
-def _dense(rows: Ints, columns: Ints, values: Floats, total: int) -> Floats:
-    return np.bincount(rows * total + columns, values, total * total).astype(float).reshape(total, total)
-
-
-def _factorised(rows: Ints, columns: Ints, values: Floats, total: int) -> Callable[[Floats], Floats]:
-    def solve_dense(right: Floats) -> Floats:
-        try:
-            return np.asarray(np.linalg.solve(matrix, right), dtype=float)
-        except np.linalg.LinAlgError:
-            return np.full(total, np.nan)
-
-    if total <= _MOST_DENSE or len(values) > total**2 / 10:
-        matrix = _dense(rows, columns, values, total)
-        return solve_dense
-    from scipy.sparse import csc_array
-    from scipy.sparse.linalg import splu
-
-    sparse = csc_array((values, (rows, columns)), shape=(total, total))
-    sparse.eliminate_zeros()
-    try:
-        # A low threshold keeps a dense row from becoming an early pivot, which would fill the factors.
-        factors = splu(sparse, diag_pivot_thresh=1e-3)
-    except RuntimeError:
-        return lambda right: np.full(total, np.nan)
-
-    def solve_sparse(right: Floats) -> Floats:
-        step = factors.solve(right)
-        return step + factors.solve(right - sparse @ step)
-
-    return solve_sparse
-
-
 class System:
-    """As many smooth functions as the tape has variables."""
+    """Smooth functions of the variables of a tape. To have a Jacobian they must be as many as those."""
 
-    def __init__(self, tape: Tape, functions: Sequence[Form]) -> None:
-        self._size, self._width, self._stack = tape.size, tape.size + len(tape.atoms) + 1, _Stack(functions)
-        symbols = tape.needs(Form({(s,): 1.0 for form in functions if tape.atoms for s in form.symbols}))
-        levels: dict[int, int] = {}
-        groups: dict[tuple[int, str], list[int]] = {}
-        for symbol in symbols:
-            atom = tape.atom(symbol)
-            levels[symbol] = 1 + max((levels.get(s, 0) for part in atom.arguments for s in part.symbols), default=0)
-            groups.setdefault((levels[symbol], atom.function), []).append(symbol)
-        self._groups = [
-            (
-                function,
-                np.array(group),
-                [_Stack(parts) for parts in zip(*(tape.atom(s).arguments for s in group), strict=True)],
-            )
-            for (_, function), group in sorted(groups.items())
-        ]
-        self._places = np.arange(self._width)
-        self._places[symbols] = tape.size + np.arange(len(symbols))
-        self._total = tape.size + len(symbols)
+    def __init__(self, atoms: Tape | Circuit, functions: Sequence[Form] | Stack) -> None:
+        self.circuit = circuit = Circuit.of(atoms) if isinstance(atoms, Tape) else atoms
+        self.stack = functions if isinstance(functions, Stack) else Stack.of(functions)
+        self.layers = circuit.layers(self.stack)
+        used = np.sort(np.concatenate([np.arange(circuit.size), *(layer.symbols for layer in self.layers)]))
+        self._places, self._total = np.zeros(circuit.width, dtype=np.int64), len(used)
+        self._places[used] = np.arange(len(used))
+        self._constant: Jacobian | None = None
 
-    def _symbols(self, z: Floats) -> Floats:
-        symbols = np.concatenate([z, np.ones(self._width - self._size)])
-        for function, group, stacks in self._groups:
-            symbols[group] = FUNCTIONS[function](*(stack.values(symbols) for stack in stacks))
+    @cached_property
+    def is_linear(self) -> bool:
+        """Whether all the functions are."""
+        return bool(self.circuit.degrees(self.layers)[self.stack.monomials].sum(axis=1).max(initial=0) <= 1)
+
+    def symbols(self, z: Floats) -> Floats:
+        """The value of each symbol that the functions use, and last a one."""
+        symbols = np.concatenate([z, np.ones(len(self.circuit.functions) + 1)])
+        with np.errstate(all="ignore"):
+            for layer in self.layers:
+                symbols[layer.symbols] = FUNCTIONS[layer.function](*(part.values(symbols) for part in layer.arguments))
         return symbols
 
     def values(self, z: Floats) -> Floats:
         """The functions at a point: NaN or infinite where they are undefined."""
         with np.errstate(all="ignore"):
-            return self._stack.values(self._symbols(z))
+            return self.stack.values(self.symbols(z))
 
     def magnitudes(self, z: Floats) -> Floats:
         """The size of each function's terms, by which its rounding error scales."""
         with np.errstate(all="ignore"):
-            symbols = self._symbols(z)
-            for function, group, stacks in self._groups:
-                if function == "sum":
-                    symbols[group] = stacks[0].values(symbols, absolute=True)
-            return self._stack.values(symbols, absolute=True)
+            symbols = self.symbols(z)
+            for layer in self.layers:
+                if layer.function == "sum":
+                    symbols[layer.symbols] = layer.arguments[0].values(symbols, absolute=True)
+            return self.stack.values(symbols, absolute=True)
 
     def jacobian(self, z: Floats) -> Jacobian:
         """The first derivatives. One that is infinite, as that of a root at 0, is left out."""
+        if self._constant is not None:
+            return self._constant
         with np.errstate(all="ignore"):
-            symbols = self._symbols(z)
-            parts = [self._stack.slopes(symbols)]
-            for function, group, stacks in self._groups:
-                outer = _SLOPES[function](symbols[group], *(stack.values(symbols) for stack in stacks))
-                for slope, stack in zip(outer, stacks, strict=True):
+            symbols = self.symbols(z)
+            parts = [self.stack.slopes(symbols)]
+            for layer in self.layers:
+                group = layer.symbols
+                outer = _SLOPES[layer.function](symbols[group], *(part.values(symbols) for part in layer.arguments))
+                for slope, stack in zip(outer, layer.arguments, strict=True):
                     rows, columns, values = stack.slopes(symbols)
                     parts.append((self._places[group[rows]], columns, values * slope[rows]))
                 parts.append((self._places[group], group, -np.ones(len(group))))
         rows, columns, values = (np.concatenate(part) for part in zip(*parts, strict=True))
-        return Jacobian(
-            rows, self._places[columns], np.where(np.isfinite(values), values, 0.0), self._size, self._total
-        )
+        values = np.where(np.isfinite(values), values, 0.0)
+        jacobian = Jacobian(rows, self._places[columns], values, self.circuit.size, self._total)
+        self._constant = jacobian if self.is_linear else None
+        return jacobian

@@ -186,6 +186,11 @@ class Game:
         return Form.total([*(player.utility for player in self.players if player.is_party), self.translation.surplus])
 
     @cached_property
+    def own_region(self) -> Region:
+        """The bounds, and the rows that each player has on its own decisions alone."""
+        return self.box.with_rows([row for player in self.players for row in player.rows])
+
+    @cached_property
     def joint_region(self) -> Region:
         """All players' feasible decisions together."""
         own = [row for player in self.players for row in (*player.rows, *player.coupled)]
@@ -202,7 +207,7 @@ class Game:
     @cached_property
     def player_keys(self) -> Keys:
         """The keys of results by player."""
-        return Keys([player.block for player in self.players], "player")
+        return Keys([player.block for player in self.players], "player", [player.name for player in self.players])
 
     @cached_property
     def variable_keys(self) -> list[Keys]:

@@ -19,9 +19,9 @@ class UnknownKeyError(GameError, KeyError):
 class Keys:
     """Some components in order, with the names that they had when the game was read."""
 
-    def __init__(self, components: Sequence[Any], noun: str) -> None:
+    def __init__(self, components: Sequence[Any], noun: str, names: list[str] | None = None) -> None:
         self.components, self.noun = components, noun
-        self.names = [component.name for component in components]
+        self.names = names or [component.name for component in components]
 
     @cached_property
     def _places(self) -> dict[Any, int]:

@@ -50,16 +50,23 @@ class Strategy:
 class Profile:
     """A strategy for each player, and the markets' prices. Players mix independently."""
 
-    def __init__(self, game: Game, strategies: Iterable[Strategy], prices: Floats | None = None) -> None:
+    def __init__(self, game: Game, strategies: Iterable[Strategy] | None, prices: Floats | None = None) -> None:
         self.game, self.prices = game, np.zeros(0) if prices is None else prices
         #: Those of the game's optimality conditions, if the method that found the profile knows them.
         self.multipliers: Floats | None = None
-        self.strategies = tuple(strategies)
+        self._strategies = None if strategies is None else tuple(strategies)
+
+    @property
+    def strategies(self) -> tuple[Strategy, ...]:
+        """One for each player. A pure profile of many players is cheaper without them, until they are asked for."""
+        if self._strategies is None:
+            self._strategies = tuple(Strategy.pure(self.mean[player.columns]) for player in self.game.players)
+        return self._strategies
 
     @staticmethod
     def pure(game: Game, x: Floats) -> Profile:
         """The profile that sets the game's variables to `x`."""
-        profile = Profile(game, (Strategy.pure(x[player.columns]) for player in game.players), x[game.decisions :])
+        profile = Profile(game, None, x[game.decisions :])
         profile.mean, profile.mixers = np.array(x, dtype=float), 0
         return profile
 

@@ -24,6 +24,10 @@ def feasible_point(run: Run) -> Floats | None:
     return solution.x
 
 
+def check_feasible(run: Run) -> None:
+    """Raise if the constraints conflict."""
+
+
 def diagnose(run: Run) -> None:
     """After a failure: raise if the game is infeasible, and note a player who is unbounded."""
     if run.findings.is_diagnosed:

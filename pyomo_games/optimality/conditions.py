@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -77,12 +77,8 @@ class Conditions:
         return _derived(self.game, weight, self.kinks is not None and self.kinks.merges)
 
     def duals(self, z: Floats) -> dict[int, float]:
-        """By the `id` of each row's source: how its player's utility grows with its right-hand side."""
-        duals: dict[int, float] = {}
-        values = z[self.game.box.size :][: len(self.multipliers)]
-        for multiplier, value in zip(self.multipliers, values.tolist(), strict=True):
-            duals[id(multiplier.row.source)] = duals.get(id(multiplier.row.source), 0.0) + multiplier.side * value
-        return duals
+        """As by `duals_of`, at a point of the conditions."""
+        return duals_of(self.game, z[self.game.box.size :])
 
 
 def _shifted(form: Form, tape: Tape, extra: int) -> Form:
@@ -93,9 +89,9 @@ def _shifted(form: Form, tape: Tape, extra: int) -> Form:
     return Form({tuple(s if s < size else s + extra for s in m): value for m, value in form.terms.items()})
 
 
-def rows_with_duals(game: Game) -> list[tuple[Row, int | None]]:
-    """The rows of the continuous followers, each with its player, or None if it is shared."""
-    players = game.continuous_followers
+def rows_with_duals(game: Game, players: Sequence[int] | None = None) -> list[tuple[Row, int | None]]:
+    """The rows of some players, or of the continuous followers, each with its player, or None if it is shared."""
+    players = game.continuous_followers if players is None else players
     shared = game.rows_shared_by(players) if game.is_staged else game.shared
     owned = [(row, p) for p in players for row in (*game.players[p].rows, *game.players[p].coupled)]
     return [*owned, *((row, None) for row in shared)]
@@ -109,6 +105,14 @@ def multipliers_of(game: Game) -> list[Multiplier]:
         for side, bound in ((1, row.upper), (-1, row.lower))
         if math.isfinite(bound) and (side == 1 or row.lower != row.upper)
     ]
+
+
+def duals_of(game: Game, values: Floats) -> dict[int, float]:
+    """By the `id` of each row's source: how its player's utility grows with its right-hand side."""
+    duals: dict[int, float] = {}
+    for multiplier, value in zip(multipliers_of(game), values.tolist(), strict=False):
+        duals[id(multiplier.row.source)] = duals.get(id(multiplier.row.source), 0.0) + multiplier.side * value
+    return duals
 
 
 def problem_parts(game: Game) -> list[Part]:

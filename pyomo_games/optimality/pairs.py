@@ -10,6 +10,7 @@ from pyomo_games.algebra.forms import Floats, Form, Tape, Terms
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Problem, Region, Row, largest_coefficient
 from pyomo_games.algebra.sizes import natural_sizes
+from pyomo_games.algebra.system import System
 from pyomo_games.optimality.conditions import Conditions
 from pyomo_games.optimality.duality import without_products
 
@@ -26,7 +27,9 @@ class Units:
         self.origin = np.clip(0.0, conditions.lower, conditions.upper)
         self.integer = np.pad(conditions.game.box.integer, (0, len(conditions.lower) - conditions.game.box.size))
         widths = np.where(conditions.upper > conditions.lower, conditions.upper - conditions.lower, 1.0)
-        sizes = np.minimum(natural_sizes(conditions.tape, [*conditions.functions, *hints]), np.minimum(widths, reach))
+        sizes = np.minimum(
+            natural_sizes(System(conditions.tape, [*conditions.functions, *hints])), np.minimum(widths, reach)
+        )
         self.unit = np.where(self.integer, 1.0, 2.0 ** np.round(np.log2(sizes)))
 
     def unscaled(self, y: Floats) -> Floats:

@@ -1,30 +1,21 @@
 """`active_set`: monotone linear-quadratic games, whose conditions are a linear complementarity problem."""
 
-import numpy as np
-
-from pyomo_games.methods.continuous.common import give_up, is_equilibrium, profile_of
+from pyomo_games.methods.continuous.common import give_up, settle
 from pyomo_games.methods.continuous.complementarity import Complementarity
 from pyomo_games.methods.continuous.monotonicity import monotonicity
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Method, Outcome, Run
 from pyomo_games.traits.traits import Traits
 
-_QUICK_PIVOTS = 12
-
 
 def active_set(run: Run) -> Outcome:
     """Exchange whole sets of binding bounds until the conditions hold.
 
-    If the exchanges cycle, an interior-point path, which converges on a monotone problem, supplies a
-    better set. A strictly monotone game has one equilibrium only, so that one is also all and the best.
+    The first set comes from the game's one convex program if it is large and has one, or from an interior-point path,
+    which converges on a monotone problem. A strictly monotone game has one equilibrium only, so that one is also all
+    and the best.
     """
-    problem = Complementarity(run.traits, run.clock)
-    z = problem.pivot(np.clip(0.0, problem.lower, problem.upper), _QUICK_PIVOTS)
-    for start in problem.starts(None) if z is None else ():
-        run.note("active_set: following the interior path")
-        if (z := problem.follow_path(start)) is not None:
-            break
-    if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.findings.offer(profile):
+    if settle(run, Complementarity(run.traits, run.clock)):
         return PROVED
     return give_up(run, "no set of binding constraints gave an equilibrium")
 

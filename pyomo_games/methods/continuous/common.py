@@ -1,10 +1,13 @@
 """What the methods for continuous games share."""
 
-import numpy as np
+from collections.abc import Iterable
+from itertools import chain
 
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
-from pyomo_games.methods.diagnosis import diagnose
+from pyomo_games.methods.continuous.complementarity import Complementarity
+from pyomo_games.methods.continuous.warm import model_values, remember, warm_point
+from pyomo_games.methods.diagnosis import check_feasible, diagnose
 from pyomo_games.methods.run import Outcome, Run, unproved
 from pyomo_games.replies.replier import NoBestReplyError
 
@@ -33,7 +36,21 @@ def give_up(run: Run, gap: str) -> Outcome:
     return unproved(gap)
 
 
-def model_values(run: Run) -> Floats | None:
-    """The values that the model's variables hold, with 1 for those that hold none; None if none has one."""
-    values = np.array([variable.value for variable in run.game.variables], dtype=float)
-    return None if np.isnan(values).all() else np.nan_to_num(values, nan=1.0, posinf=1.0, neginf=1.0)
+def settle(run: Run, problem: Complementarity, more: Iterable[Floats] = ()) -> bool | None:
+    """Offer solutions of the conditions until one passes. Gives whether one did, or None if there was none to offer.
+
+    `more` are further starts for the interior path.
+    """
+    game, has_passed = run.game, None
+    warm = warm_point(game, problem) if run.options.warmstart else None
+    attempts = problem.attempts(warm, None if problem.is_linear and not problem.is_dense else model_values(game, 1.0))
+    for number, z in enumerate(chain(attempts, map(problem.follow_path, more)), 2):
+        if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.findings.offer(profile):
+            remember(game, z)
+            return True
+        has_passed = has_passed if z is None else False
+        if z is None and not problem.is_dense:
+            # Each attempt on a large problem is slow, and none can succeed if its constraints conflict.
+            check_feasible(run)
+        run.note(f"optimality conditions: attempt {number}")
+    return has_passed

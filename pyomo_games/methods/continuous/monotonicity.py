@@ -9,7 +9,7 @@ from pyomo_games.algebra.system import Jacobian
 from pyomo_games.traits.traits import Traits
 
 _MOST_DENSE = 1_500
-_LANCZOS_STEPS = 40
+_LANCZOS_STEPS = 12
 _NOISE = 1e-10
 
 
@@ -33,7 +33,7 @@ class Monotonicity:
 
 def monotonicity(traits: Traits) -> Monotonicity:
     """For a linear-quadratic game, in the decisions and the prices."""
-    jacobian, size = traits.system.jacobian(np.ones(traits.conditions.tape.size)), traits.game.box.size
+    jacobian, size = traits.system.jacobian(np.ones(traits.system.circuit.size)), traits.game.box.size
     if not size:
         return Monotonicity(1.0, True)
     if jacobian.total <= _MOST_DENSE:

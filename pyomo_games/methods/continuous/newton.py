@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pyomo_games.algebra.forms import Floats
-from pyomo_games.methods.continuous.common import give_up, is_equilibrium, model_values, profile_of
+from pyomo_games.methods.continuous.common import give_up, settle
 from pyomo_games.methods.continuous.complementarity import Complementarity
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Method, Outcome, Run
@@ -17,20 +17,17 @@ def newton(run: Run) -> Outcome:
 
     A solution is only a candidate: a player whose payoff is not concave may do better far from it.
     """
-    problem, gap = Complementarity(run.traits, run.clock), "Newton's method did not converge"
-    for number, start in enumerate(_starts(run, problem), 1):
-        run.note(f"newton: start {number}")
-        if (z := problem.follow_path(start)) is not None:
-            if is_equilibrium(run, profile := profile_of(run, z)) and run.findings.offer(profile):
-                return PROVED
-            gap = (
-                "the points at which the optimality conditions hold are not equilibria: a player does better elsewhere"
-            )
-    return give_up(run, gap)
+    problem = Complementarity(run.traits, run.clock)
+    if has_passed := settle(run, problem, _random_starts(run, problem)):
+        return PROVED
+    if has_passed is None:
+        return give_up(run, "Newton's method did not converge")
+    return give_up(
+        run, "the points at which the optimality conditions hold are not equilibria: a player does better elsewhere"
+    )
 
 
-def _starts(run: Run, problem: Complementarity) -> Iterator[Floats]:
-    yield from problem.starts(model_values(run))
+def _random_starts(run: Run, problem: Complementarity) -> Iterator[Floats]:
     for _ in range(_RANDOM_STARTS):
         sizes = 10 ** run.random.uniform(-2, 2, len(problem.lower))
         yield problem.inside(sizes / 100, sizes)
