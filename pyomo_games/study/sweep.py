@@ -9,7 +9,7 @@ from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor, as_c
 from contextlib import closing, nullcontext
 from typing import TYPE_CHECKING, Any
 
-from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.errors import GameError, counted, warn
 from pyomo_games.solvers.options import flattened, read_options
 from pyomo_games.study.cases import COLUMNS, FAILED, Answer, Case, Rows, Task, failure, read_cases
 from pyomo_games.study.checkpoint import Checkpoint, case_key
@@ -63,15 +63,23 @@ def sweep(
         nullcontext() if saved is None else closing(saved),
         closing(_finishing(tasks, pool)) as finishing,
     ):
-        failed = 0
+        failed, unconfirmed = 0, []
         tick(len(done), failed)
         for number, answer in finishing:
             done[number] = answer.rows
-            if answer.rows[0]["status"] == FAILED:
+            if answer.rows[0]["status"] == FAILED and number in earlier:
+                done[number] = earlier[number].rows
+                unconfirmed.append(answer.rows[0]["error"])
+            elif answer.rows[0]["status"] == FAILED:
                 failed += 1
             elif saved is not None:
                 saved.add(keys[number], answer)
             tick(len(done), failed)
+    if unconfirmed:
+        warn(
+            f"build has changed since the checkpoint {checkpoint} was written, and now fails on "
+            f"{counted(len(unconfirmed), 'finished case')} ({unconfirmed[0]}). Their rows are from the earlier build."
+        )
     return _frame(listed, done)
 
 

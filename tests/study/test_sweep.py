@@ -107,8 +107,47 @@ def test_a_checkpoint_cut_at_any_byte_does_no_harm(tmp_path):
     for size in [*range(0, len(whole), 23), len(whole) - 1, len(whole) - 2]:
         path.write_bytes(whole[:size])
         check(pg.sweep(duopoly, {"cost": [10, 40]}, checkpoint=path), [10, 40])
-        again = pg.sweep(lambda cost: 1 / 0, {"cost": np.array([10, 40])}, checkpoint=path)
+        with pytest.warns(UserWarning, match="build has changed .* fails on 2 finished cases"):
+            again = pg.sweep(lambda cost: 1 / 0, {"cost": np.array([10, 40])}, checkpoint=path)
         pd.testing.assert_frame_equal(first.drop(columns="seconds"), again.drop(columns="seconds"))
+
+
+TAX = {"rate": 0}
+
+
+def taxed(cost):
+    return cournot(cost=cost + TAX["rate"] * (cost > 20))
+
+
+def test_a_changed_build_solves_again_the_cases_that_it_changes(tmp_path, monkeypatch):
+    cases, path = {"cost": [10, 40]}, tmp_path / "c"
+    first = pg.sweep(taxed, cases, checkpoint=path)
+    monkeypatch.setitem(TAX, "rate", 30)
+    second = pg.sweep(taxed, cases, checkpoint=path)
+    assert second["p[0].x"].tolist() == approx([30, 10]) and second["seconds"][0] == first["seconds"][0]
+    third = pg.sweep(lambda cost: cournot(cost=cost + 3), cases, checkpoint=path)
+    assert third["p[0].x"].tolist() == approx([29, 19])
+
+
+def test_a_build_that_keeps_a_log_has_not_changed(tmp_path):
+    log = []
+    for _ in range(3):
+        pg.sweep(lambda cost: log.append(cost) or cournot(cost=cost), {"cost": [10, 40]}, checkpoint=tmp_path / "c")
+    assert log == [10, 40]
+
+
+def test_a_case_that_ran_out_of_time_is_solved_again_with_more(tmp_path):
+    cases, path = {"cost": [10], "folder": str(tmp_path)}, tmp_path / "c"
+    for _ in range(2):
+        assert pg.sweep(duopoly, cases, checkpoint=path, time_limit=0)["status"].tolist() == ["not_found"]
+    for limit in (60, None):
+        check(pg.sweep(duopoly, cases, checkpoint=path, time_limit=limit), [10])
+    assert len(calls(tmp_path)) == 2
+
+
+def test_a_row_without_an_equilibrium_has_the_least_regret():
+    frame = pg.sweep(lambda: pg.models.normal_form([[3, 0], [0, 3]], [[0, 3], [3, 0]]), [{}], pure=True)
+    assert (frame["status"][0], frame["regret"][0]) == ("no_equilibrium", 3)
 
 
 def test_ctrl_c_ends_the_sweep_and_records_no_partial_answer(tmp_path, monkeypatch):
@@ -138,7 +177,7 @@ def test_a_checkpoint_of_version_1_opens(tmp_path):
     ("content", "options", "message"),
     [
         (VERSION_1, {"find": "all"}, "other options: find='one', not 'all'"),
-        (VERSION_1.replace('"version": 1', '"version": 2'), {}, "version 2"),
+        (VERSION_1.replace('"version": 1', '"version": 3'), {}, "version 3"),
         ("cost,welfare\n1,2\n", {}, "not a checkpoint"),
         ('{"format": "other"}', {}, "not a checkpoint"),
     ],
