@@ -17,6 +17,8 @@ from pyomo_games.game.lottery import Lottery
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.separation import expected_value
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.optimality.conditions import duals_of
+from pyomo_games.replies.at_once import proved_at_once
 from pyomo_games.replies.checks import Certificate, Check
 from pyomo_games.replies.closest import Closest
 from pyomo_games.replies.lagrangian import gain_bound
@@ -42,6 +44,8 @@ class Referee:
         self.threads = 1
         self._coupling = traits.game.box.with_rows(traits.coupling)
         self._duals: tuple[Profile | None, dict[int, float]] = (None, {})
+        self._proved: tuple[Profile | None, dict[int, tuple[float, float, float]]] = (None, {})
+        self._feasible: Profile | None = None
         self.game, self._tolerance = traits.game, tolerance
         self.repliers = [Replier(traits, p, engine, clock) for p in range(len(self.game.players))]
         self._last: dict[int, tuple[Profile, Check]] = {}
@@ -96,17 +100,23 @@ class Referee:
 
     def violations(self, profile: Profile) -> tuple[str, ...]:
         """The names of the variables and constraints that some strategy in the profile violates."""
+        if profile is self._feasible:
+            return ()
         names: list[str] = []
-        for member, replier, strategy in zip(self.game.players, self.repliers, profile.strategies, strict=True):
-            for x in strategy.points:
-                columns = replier.region.violated_bounds(x, _SLACK)
-                names += [self.game.variables[member.start + column].name for column in columns]
-                names += [str(row.source) for row in replier.region.violated_rows(x, _SLACK)]
+        game = self.game
+        points = [(0, game.own_region, profile.mean)]
+        if not profile.is_pure or game.box.size > game.decisions + len(game.markets):
+            mixtures = zip(game.players, self._traits.regions, profile.strategies, strict=True)
+            points = [(member.start, region, x) for member, region, strategy in mixtures for x in strategy.points]
+        for start, region, x in points:
+            names += [game.variables[start + column].name for column in region.violated_bounds(x, _SLACK)]
+            names += [str(row.source) for row in region.violated_rows(x, _SLACK)]
         if self._traits.is_coupled:
             names += [str(row.source) for row in self._coupling.violated_rows(profile.mean, _SLACK)]
             names += [self.game.variables[j].name for j in self.game.box.violated_bounds(profile.mean, _SLACK)]
             markets = zip(self.game.markets, profile.prices.tolist(), strict=False)
             names += [str(market.source) for market, price in markets if not _clears(market, price, profile.point)]
+        self._feasible = None if names else profile
         return tuple(dict.fromkeys(names))
 
     def way(self, player: int) -> str:
@@ -120,7 +130,7 @@ class Referee:
         if profile.multipliers is None or self._engine != "auto":
             return None
         if self._duals[0] is not profile:
-            self._duals = profile, self._traits.conditions.duals(np.concatenate([profile.mean, profile.multipliers]))
+            self._duals = profile, duals_of(self.game, profile.multipliers)
         return self._duals[1]
 
     def check(self, profile: Profile, player: int) -> Check:
@@ -170,6 +180,13 @@ class Referee:
     def _check(self, profile: Profile, player: int) -> Check:
         if isinstance(profile, Lottery) and profile.mixers >> player & 1:
             return self._obedience(profile, player)
+        if profile.multipliers is not None and self._engine == "auto":
+            if self._proved[0] is not profile:
+                self._proved = profile, proved_at_once(self._traits, profile, self._tolerance)
+            if player in self._proved[1]:
+                utility, bound, aim = self._proved[1][player]
+                x = profile.mean[self.game.players[player].columns]
+                return Check(utility, x, 0.0, bound, self._allowance(utility), aim)
         check = self._reply(profile, player)
         # A gain that is within a hair of the tolerance takes the exact reply to decide.
         is_narrow = check.is_loose and not check.reason and check.gain <= check.aim < check.gain_bound

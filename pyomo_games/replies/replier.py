@@ -47,7 +47,11 @@ class Replier:
         self._most_nodes = most_nodes
         self._traits, self._player, self._engine, self._clock = traits, player, engine, clock
         self._member = traits.game.players[player]
-        self.region = traits.regions[player]
+
+    @cached_property
+    def region(self) -> Region:
+        """The strategies that the player's own bounds and rows allow."""
+        return self._traits.regions[self._player]
 
     @cached_property
     def is_large(self) -> bool:

@@ -16,6 +16,7 @@ from pyomo_games.game.separation import Separation
 from pyomo_games.modeling.errors import counted
 from pyomo_games.optimality.conditions import Conditions, derive_conditions, functions_of
 from pyomo_games.optimality.convexity import Curvature
+from pyomo_games.optimality.lagrangians import Lagrangians
 from pyomo_games.traits.family import Family
 
 
@@ -110,14 +111,21 @@ class Traits:
         return derive_conditions(self.game)
 
     @cached_property
+    def lagrangians(self) -> Lagrangians:
+        """The same on arrays, for players who move at once. Integers count as continuous."""
+        return Lagrangians(self.game)
+
+    @cached_property
     def system(self) -> System:
-        """Those conditions' functions on arrays."""
-        return System(self.conditions.tape, self.conditions.functions)
+        """The conditions' functions on arrays."""
+        if self.game.is_staged:
+            return System(self.conditions.tape, self.conditions.functions)
+        return self.lagrangians.system
 
     @cached_property
     def is_linear_quadratic(self) -> bool:
         """Whether those functions are linear."""
-        return all(self.conditions.tape.degree(form) <= 1 for form in self.conditions.functions)
+        return self.system.is_linear
 
     @cached_property
     def degree(self) -> float:
