@@ -1,14 +1,20 @@
-"""Choices and steps: the functions `if`, `negative`, `floor` and `ceil`."""
+"""Choices and steps: the functions `if`, `negative`, `floor` and `ceil`.
+
+The test of an `if` is always a whole number from 0.
+"""
+
+import math
+from fractions import Fraction
+from typing import Any
 
 from pyomo_games.algebra.forms import Flags, Form, Tape
 from pyomo_games.algebra.intervals import Ranges
+from pyomo_games.algebra.problem import Row, largest_coefficient
 
 STEPS = ("if", "negative", "floor", "ceil")
-
-
-def has_steps(tape: Tape) -> bool:
-    """Whether any atom is one of `STEPS`."""
-    return any(atom.function in STEPS for atom in tape.atoms)
+# Beyond this many times a row's own numbers, a big-M times a solver's tolerance would undo the row.
+_LARGEST_M = 1e6
+_FINEST_GRAIN = 10_000
 
 
 def is_whole(tape: Tape, form: Form, integer: Flags) -> bool:
@@ -23,6 +29,42 @@ def is_whole(tape: Tape, form: Form, integer: Flags) -> bool:
         return atom.function in STEPS
 
     return not any(value % 1 for value in form.terms.values()) and all(map(holds, form.symbols))
+
+
+def steps_of(tape: Tape, forms: list[Form]) -> list[int]:
+    """The atoms under some forms that are `STEPS`, in order."""
+    return sorted({symbol for form in forms for symbol in tape.needs(form) if tape.atom(symbol).function in STEPS})
+
+
+def grain(tape: Tape, form: Form, integer: Flags) -> float:
+    """The one over a whole number of which all the form's values are multiples, or 0 if there is no such."""
+    flat, denominator = tape.expand(form), 1
+    for value in flat.terms.values():
+        fraction = Fraction(value).limit_denominator(_FINEST_GRAIN)
+        denominator = math.lcm(denominator, fraction.denominator)
+        if abs(fraction - value) > 1e-14 * abs(value) or denominator > _FINEST_GRAIN:
+            return 0.0
+    return 1 / denominator if is_whole(tape, Form(dict.fromkeys(flat.terms, 1.0)), integer) else 0.0
+
+
+def is_moderate(form: Form, reach: float) -> bool:
+    """Whether a big-M of this size is safe in a row of this form."""
+    return reach <= _LARGEST_M * max(largest_coefficient(form), abs(form.constant))
+
+
+def unless(tape: Tape, form: Form, excuse: Form, reach: float, source: Any = None) -> list[Row]:
+    """The row for `form <= 0` where `excuse`, a whole number from 0, is 0; none if `reach`, its most, says so anyway.
+
+    Where no moderate big-M follows from `reach`, the row holds a choice, which SCIP takes as an indicator.
+    """
+    if reach <= 0:
+        return []
+    if not is_moderate(form, reach):
+        return [Row(tape.apply("if", excuse, Form(), form), -math.inf, 0.0, source)]
+    # Rounded up to a few binary digits, so that whole numbers stay whole and rounding in the bounds cuts nothing off.
+    step = 2.0 ** (math.floor(math.log2(reach)) - 20)
+    big = reach if reach.is_integer() else (math.floor(reach / step) + 1) * step
+    return [Row(form - excuse * big, -math.inf, 0.0, source)]
 
 
 def only_where(tape: Tape, form: Form, test: Form, outcome: bool, ranges: Ranges | None) -> Form:

@@ -9,8 +9,15 @@ from typing import Any
 import pyomo.core as pyo
 
 from pyomo_games.algebra.forms import Form, Tape
+from pyomo_games.algebra.steps import STEPS
 
 StandIn = Callable[[int, Any], Any]
+_PYOMO_STEPS: dict[str, Callable[..., Any]] = {
+    "if": lambda test, yes, no: pyo.Expr_if(test >= 0.5, yes, no),
+    "negative": lambda value: pyo.Expr_if(value >= 0, 0, 1),
+    "floor": pyo.floor,
+    "ceil": pyo.ceil,
+}
 
 
 def _itself(symbol: int, expression: Any) -> Any:
@@ -26,8 +33,8 @@ class Writer:
 
     `functions` are the library's `sum` (of an iterable), `exp`, `log`, `sin` and `cos`. The other
     functions are built from these. With `fraction`, `require` and `is_count`, which make a variable from 0 to 1, add a
-    constraint and recognise a whole number from 0, a share becomes a variable. `stand_in`
-    may replace an atom's expression, say by a new variable.
+    constraint and recognise a whole number from 0, a share becomes a variable. `step(symbol, arguments)` writes
+    a choice or a step. `stand_in` may replace an atom's expression, say by a new variable.
     """
 
     def __init__(
@@ -51,6 +58,8 @@ class Writer:
                 and (step := self._least_step(atom.arguments[0]))
             ):
                 self._atoms[symbol] = self._share(arguments[0], arguments[1], step)
+            elif atom.function in STEPS and "step" in self._functions:
+                self._atoms[symbol] = self._functions["step"](symbol, arguments)
             else:
                 self._atoms[symbol] = self._stand_in(symbol, self._apply(atom.function, arguments))
         return self._polynomial(form)
@@ -118,6 +127,7 @@ def pyomo_writer(tape: Tape, variables: Sequence[Any], stand_in: StandIn = _itse
         "log": pyo.log,
         "sin": pyo.sin,
         "cos": pyo.cos,
+        "step": lambda symbol, arguments: _PYOMO_STEPS[tape.atom(symbol).function](*arguments),
     }
     if block is not None:
         block.share, block.defines_share = pyo.VarList(bounds=(0, 1)), pyo.ConstraintList()

@@ -14,10 +14,9 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats, Form
 from pyomo_games.algebra.intervals import Ranges
-from pyomo_games.algebra.problem import Region, Row, largest_coefficient
-from pyomo_games.algebra.steps import only_where
+from pyomo_games.algebra.problem import Region, Row
+from pyomo_games.algebra.steps import only_where, unless
 
-_LARGEST_M = 1e6
 Bounds = dict[int, tuple[float, float]]
 
 
@@ -37,7 +36,7 @@ class Excuses:
     """
 
     def __init__(self, region: Region, own: Sequence[Excused], choices: Sequence[tuple[Any, Any]]) -> None:
-        self._tape = region.tape
+        self._tape, self._stated = region.tape, Ranges(region.tape, region.lower, region.upper)
         self._rows, self._choices = defaultdict[int, list[Row]](list), defaultdict[int, list[Any]](list)
         for each in own:
             if each.disjunct is not None and self._tape.degree(each.row.form) <= 1:
@@ -93,26 +92,19 @@ class Excuses:
     def rows(self, excused: Excused) -> list[Row]:
         """What says the same, for each of the row's sides."""
         row, excuse, rows = excused.row, excused.excuse, []
-        form = only_where(self._tape, row.form, excuse, False, self.ranges)
+        form = only_where(self._tape, row.form, excuse, False, self._stated)
         if self._tape.degree(form) <= 1:
             form = self._tape.expand(form)
-        least, most = self.ranges.of(form)
-        for sign, limit, reach in ((1.0, row.upper, float(most)), (-1.0, -row.lower, -float(least))):
-            if reach > limit and math.isfinite(limit):
-                if reach - limit <= _LARGEST_M * max(largest_coefficient(form), abs(limit - sign * form.constant)):
-                    big = _rounded_up(reach - limit)
-                    rows.append(Row(form * sign - excuse * big, -math.inf, limit, row.source))
-                else:
-                    choice = self._tape.apply("if", excuse, Form(), form * sign - limit)
-                    rows.append(Row(choice, -math.inf, 0.0, row.source))
+        for excess in (
+            form * sign - sign * limit for sign, limit in ((1, row.upper), (-1, row.lower)) if math.isfinite(limit)
+        ):
+            if (reach := float(self.ranges.of(excess)[1])) > 0:
+                rows += unless(self._tape, excess, excuse, reach, row.source)
+            elif self._stated.of(excess)[1] > 0:
+                # It holds whatever is chosen, but that may have been concluded from this very row.
+                rows.append(Row(excess, -math.inf, 0.0, row.source))
         return rows
 
 
 def _is_off(indicator: Any) -> bool:
     return bool(indicator.fixed and not indicator.value)
-
-
-def _rounded_up(big: float) -> float:
-    """To a few binary digits, so that whole numbers stay whole and rounding in the bounds cuts nothing off."""
-    step = 2.0 ** (math.floor(math.log2(big)) - 20)
-    return big if big.is_integer() else (math.floor(big / step) + 1) * step

@@ -65,7 +65,7 @@ class Draft:
         assert reader.box is not None
         for gate in self.rules.gates:
             form, off = read_sum(reader, gate.terms, gate.source), read_sum(reader, [(-1.0, gate.variable)], None) + 1
-            is_open = gate.source.ctype.__name__ != "LogicalConstraint" and gate.terms != [(1.0, 1)]
+            is_open = gate.source.ctype.__name__ != "LogicalConstraint" and not form.is_constant
             if is_open and is_whole(reader.tape, form, reader.box.integer):
                 is_signed = gate.is_squared and (form.constant < 0 or (reader.box.lower[form.symbols] < 0).any())
                 yield Excused(Row(reader.tape.apply("abs", form) if is_signed else form, 1, math.inf, gate.source), off)

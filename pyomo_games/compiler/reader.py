@@ -248,7 +248,9 @@ class Reader:
         accumulate(terms, form.terms, weight)
 
     def _choice(self, node: Any, weight: float, terms: Terms) -> None:
-        test = self._form(node.args[0])
+        test = self._finite(self._form(node.args[0]))
+        if not test.is_constant and not node.args[0].is_logical_type():
+            test = self.tape.apply("negative", test) + self.tape.apply("negative", test * -1.0)
         if test.is_constant:
             self._add(node.args[1 if test.constant else 2], weight, terms)
         else:
