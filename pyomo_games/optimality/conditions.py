@@ -62,6 +62,7 @@ class Conditions:
         """Which variables have no condition: the leaders' and the integer followers' decisions."""
         game = self.game
         chosen = ~np.isin(game.owner[: game.decisions], game.continuous_followers)
+        chosen |= game.box.integer[: game.decisions]
         return np.pad(chosen, (0, len(self.lower) - game.decisions))
 
     def widened(self, form: Form) -> Form:

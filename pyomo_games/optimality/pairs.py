@@ -94,7 +94,11 @@ class PairedProblem:
         self._switches: list[int] = []
         self._steps = np.where(conditions.lower < conditions.upper, units.unit, 0.0).tolist()
         self.pairs = [(column, column + 1) for column in range(size, self.tape.size, 2)]
-        balances = {column: _normalised(self.form(conditions.functions[column], conditions.tape)) for column in movable}
+        functions = {column: self.form(conditions.functions[column], conditions.tape) for column in movable}
+        balances = {column: _normalised(function) for column, function in functions.items()}
+        self._weights = {
+            j: units.unit[j] * largest_coefficient(functions[j]) / largest_coefficient(balances[j]) for j in movable
+        }
         self._rows, pairs = [], iter(self.pairs)
         self._functions, self._bound_duals = dict(balances), {column: Form() for column in movable}
         for (column, sign), (gap, dual) in zip(bounds, pairs, strict=False):
@@ -159,6 +163,17 @@ class PairedProblem:
         zeros = [function * Form.symbol(j) - self._bound_duals[j] for j, function in linear.items()]
         in_duals = self.tape.expand(self.tape.transfer(goal, self.tape, lambda j: duals.get(j) or Form.symbol(j)))
         return without_products(in_duals, zeros, set(np.flatnonzero(self._conditions.is_parameter).tolist())) or goal
+
+    def duality_gap(self) -> Form:
+        """For linear conditions, a weighted sum of the pairs' products, in which those with multipliers cancel.
+
+        It is 0 at every solution, and not negative wherever the rows hold.
+        """
+        game = self._conditions.game
+        own = [j for j in self._functions if not game.box.size - len(game.priced) <= j < game.box.size]
+        zeros = [(self._functions[j] * Form.symbol(j) - self._bound_duals[j]) * float(self._weights[j]) for j in own]
+        sizes = Form.total(Form({m: abs(value) for m, value in zero.terms.items()}) for zero in zeros).terms
+        return Form({m: value for m, value in Form.total(zeros).terms.items() if abs(value) > 1e-13 * sizes[m]})
 
     def at_least_zero(self, form: Form, source: Tape) -> Row:
         """The row that such a form is not negative, but for rounding."""
