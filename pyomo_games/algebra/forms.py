@@ -39,10 +39,13 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "min": lambda *values: reduce(np.minimum, values),
     "if": lambda test, yes, no: np.where(test != 0, yes, no),
     "negative": lambda value: 1.0 * (value < -1e-12),
+    # A tenth of 30 is a little over 3 in floating point.
+    "floor": lambda value: np.floor(np.maximum(value * (1 + 1e-14), value * (1 - 1e-14)) + 1e-12),
+    "ceil": lambda value: np.ceil(np.minimum(value * (1 + 1e-14), value * (1 - 1e-14)) - 1e-12) + 0.0,
     **{
         name: getattr(np, name)
         for name in (
-            *("abs", "exp", "log", "floor", "ceil", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
+            *("abs", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
             *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
         )
     },
@@ -116,6 +119,11 @@ class Form:
     def length(self) -> int:
         """The number of terms."""
         return len(self.terms)
+
+    @property
+    def is_finite(self) -> bool:
+        """Whether no coefficient is NaN or infinite."""
+        return math.isfinite(sum(self.terms.values()))
 
     @property
     def is_constant(self) -> bool:
