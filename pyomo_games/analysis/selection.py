@@ -6,6 +6,8 @@ import numpy as np
 
 from pyomo_games.algebra.clock import GRACE, Clock, OutOfTimeError
 from pyomo_games.analysis.harsanyi import likelihoods
+from pyomo_games.game.separation import expected_value
+from pyomo_games.game.translation import is_hidden
 from pyomo_games.methods.run import Run
 from pyomo_games.modeling.errors import listing
 from pyomo_games.results.equilibrium import Equilibrium
@@ -31,17 +33,33 @@ def select(run: Run) -> Selection:
         return Selection({place: found[place].equilibrium()})
     utilities = np.array([[check.utility for check in certificate.checks] for certificate in found])
     utilities = utilities[:, [player.is_party for player in run.game.players]]
-    order = np.argsort(-utilities.sum(axis=1), kind="stable").tolist()
+    translation, welfare = run.game.translation, utilities.sum(axis=1)
+    if translation.markets:
+        welfare += [expected_value(translation.surplus, certificate.profile) for certificate in found]
+    order = np.argsort(-welfare, kind="stable").tolist()
+    if translation.switches:
+        order = _distinct(run, order)
     if find == "pareto":
         tie = 1e-10 * np.ptp(utilities, axis=0) + 1e-13 * np.abs(utilities).max(axis=0)
         front: list[int] = []
-        for place in order:
+        for place in sorted(order, key=lambda place: -utilities[place].sum()):
             lead = utilities[front] - utilities[place]
             if not np.any((lead >= -tie).all(axis=1) & (lead > tie).any(axis=1)):
                 front.append(place)
         order = front
     selection = Selection({place: found[place].equilibrium() for place in order})
     return _by_likelihood(run, selection) if find == "likeliest" else selection
+
+
+def _distinct(run: Run, order: list[int]) -> list[int]:
+    """Pure equilibria that differ only in the compiler's hidden binaries count as one."""
+    shown, seen, kept = [not is_hidden(variable) for variable in run.game.variables], set(), []
+    for place in order:
+        profile = run.findings.found[place].profile
+        key = tuple(float(f"{value:.7g}") for value in profile.mean[shown].round(9)) if profile.is_pure else place
+        kept += [place] * (key not in seen)
+        seen.add(key)
+    return kept
 
 
 def _by_likelihood(run: Run, selection: Selection) -> Selection:
