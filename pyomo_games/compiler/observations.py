@@ -110,7 +110,10 @@ class Observation:
         broken = [game.variables[column] for column in game.box.violated_bounds(whole, 1e-6)]
         whole = np.where(game.box.integer, np.round(whole), whole) + 0.0
         for culprit in broken or [row.source for row in game.joint_region.violated_rows(whole, 1e-6)]:
-            raise GameError(f"the values that were seen violate '{culprit}'. Correct the observation, or the model.")
+            raise GameError(
+                f"the values that were seen violate '{culprit}'. Correct the observation, or the model.\n"
+                "If noise has pushed a value past a limit, set it to the limit."
+            )
         return whole[: game.decisions]
 
     def moved_unknowns(self) -> set[int]:
@@ -121,6 +124,20 @@ class Observation:
             own = Form({m: 1.0 for m in terms if any(game.owners.involves(symbol, p) for symbol in m)})
             moved |= {column - game.decisions for column in game.tape.variables(own) if column >= game.decisions}
         return moved
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether every payoff is linear in the unknowns."""
+        game = self.game
+        degrees = [float(column >= game.decisions) for column in range(game.tape.size)]
+
+        def degree(form: Form) -> float:
+            return max((sum(map(degrees.__getitem__, monomial)) for monomial in form.terms), default=0)
+
+        for atom in game.tape.atoms:
+            inner = max(map(degree, atom.arguments), default=0)
+            degrees.append(inner if atom.function == "sum" or not inner else math.inf)
+        return all(degree(member.utility) <= 1 for member in game.players)
 
     def profile(self, values: Floats) -> Profile:
         """What was seen, with these values of the unknowns."""
@@ -152,9 +169,10 @@ def read_observations(
         raise GameError("There are no observations. Pass a list of games whose variables hold what was seen.")
     checked = read_unknowns(models[0], unknowns)
     read = [Observation(model, checked, f"observation {number}", families) for number, model in enumerate(models)]
-    for place in sorted(
-        set(range(len(checked))) - set().union(*(observation.moved_unknowns() for observation in read))
-    ):
+    idle = set(range(len(checked)))
+    for observation in read:
+        idle -= observation.moved_unknowns() if idle else idle
+    for place in sorted(idle):
         raise GameError(
             f"The unknown '{checked[place].name}' moves no player's payoff, so nothing can be learnt of it. "
             "Leave it out."

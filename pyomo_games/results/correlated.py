@@ -8,6 +8,7 @@ import numpy as np
 
 from pyomo_games.game.keyed import Keyed, Keys
 from pyomo_games.game.lottery import Lottery
+from pyomo_games.game.translation import is_hidden
 from pyomo_games.modeling.errors import counted, listing, number
 from pyomo_games.results.equilibrium import Equilibrium
 from pyomo_games.results.report import Report, decisions
@@ -27,14 +28,17 @@ class CorrelatedEquilibrium(Equilibrium):
     def __init__(self, lottery: Lottery, utilities: Sequence[float], regrets: Sequence[float]) -> None:
         super().__init__(lottery, utilities, regrets)
         self._lottery = lottery
-        self._order = np.argsort(-lottery.chances.round(12), kind="stable").tolist()
-        self._keys = Keys(lottery.game.variables, "decision")
 
     @cached_property
     def draws(self) -> list[tuple[float, Mapping[Any, float]]]:
         """A list of `(probability, values)`, the likeliest first. `values[var]` is a number, for any player's `var`."""
-        lottery = self._lottery
-        return [(float(lottery.chances[k]), Keyed(self._keys, lottery.draws[k].tolist())) for k in self._order]
+        lottery, variables = self._lottery, self._game.variables
+        shown = [column for column, variable in enumerate(variables) if not is_hidden(variable)]
+        keys, order = (
+            Keys([variables[j] for j in shown], "decision"),
+            np.argsort(-lottery.chances.round(12), kind="stable"),
+        )
+        return [(float(lottery.chances[k]), Keyed(keys, lottery.draws[k, shown].tolist())) for k in order]
 
     def value(self, expression: Any) -> float:
         """The expected value of an expression, or of a variable or its name. Params have their present values."""

@@ -6,7 +6,9 @@ import numpy as np
 
 from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.forms import Floats, Ints
-from pyomo_games.compiler.observations import Observation, Unknown, read_observations
+from pyomo_games.compiler.observations import read_observations
+from pyomo_games.methods.inverse.box_search import BoxSearch
+from pyomo_games.methods.inverse.convex_search import ConvexSearch
 from pyomo_games.methods.inverse.evidence import Witness
 from pyomo_games.methods.inverse.grid_search import GridSearch
 from pyomo_games.methods.inverse.master_search import MasterSearch
@@ -18,7 +20,7 @@ from pyomo_games.solvers.options import read_options
 from pyomo_games.solvers.routing import families
 
 _CHOICES = {"find": ("one", "all"), "objective": ("regret", "hamming"), "master": ("auto", "binary_expansion")}
-# Past this many points, unknowns that enter linearly go to the master problem although they have steps.
+# Up to this many points, a grid is swept whole.
 _LARGE_GRID = 3_000_000
 
 
@@ -61,11 +63,17 @@ def estimate(
     witnesses = [Witness(seen, p, settings.engine, clock) for seen in read for p in range(len(seen.game.players))]
     ranges, gap = np.array([[unknown.low, unknown.high] for unknown in checked]), ""
     with Progress(clock, settings.tee) as progress:
-        search: GridSearch | MasterSearch
-        if needs_grid or (master == "auto" and _suits_a_grid(read, checked)):
+        search: GridSearch | ConvexSearch | BoxSearch | MasterSearch
+        is_linear, steps = all(seen.is_linear for seen in read), [unknown.step is not None for unknown in checked]
+        is_small = all(steps) and np.prod([unknown.count for unknown in checked], dtype=float) <= _LARGE_GRID
+        if needs_grid or (master == "auto" and is_small):
             search = GridSearch(witnesses, checked, objective == "hamming", find == "all", clock, progress.note)
-        else:
+        elif master != "auto" or (is_linear and any(steps)):
             search = MasterSearch(witnesses, checked, master != "auto", settings.engine, clock, progress.note)
+        elif is_linear:
+            search = ConvexSearch(witnesses, checked, settings.engine, clock, progress.note)
+        else:
+            search = BoxSearch(witnesses, checked, clock, progress.note)
         progress.step("inverse_cuts: started")
         try:
             gap = search.run()
@@ -77,9 +85,13 @@ def estimate(
     points = [dict(zip(names, values.tolist(), strict=True)) for values in search.minimisers]
     result = Estimate(
         Status.not_found if not points else Status.unproven if gap else Status.solved,
-        f"{gap[:1].upper()}{gap[1:]}." * bool(gap),
+        f"{gap[:1].upper()}{gap[1:]}." if gap else getattr(search, "remark", ""),
         points[0] if points else {},
-        _regret(witnesses, search.minimisers[0]) if points else None,
+        None
+        if not points
+        else search.loss
+        if isinstance(search, ConvexSearch)
+        else _regret(witnesses, search.minimisers[0]),
         round(search.loss) if points and objective == "hamming" else None,
         {name: (low, high) for name, (low, high) in zip(names, ranges.tolist(), strict=True)},
         clock.elapsed,
@@ -90,13 +102,6 @@ def estimate(
             [[points[k] for k in group] for group in _regions(np.array(search.best))],
         )
     return result
-
-
-def _suits_a_grid(observations: list[Observation], unknowns: list[Unknown]) -> bool:
-    if any(unknown.step is None for unknown in unknowns):
-        return False
-    is_small = np.prod([unknown.count for unknown in unknowns], dtype=float) <= _LARGE_GRID
-    return bool(is_small) or not all(seen.traits.is_polynomial for seen in observations)
 
 
 def _regret(witnesses: list[Witness], values: Floats) -> float:
