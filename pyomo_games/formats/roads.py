@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from pyomo_games.formats.tables import MOST_BYTES, parse_number, read_table
+from pyomo_games.formats.grids import MOST_BYTES
+from pyomo_games.formats.tables import parse_number, read_table
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.modeling.text import read_text
 
@@ -48,7 +49,7 @@ def read_network(path: _Path, nodes: _Path | None = None) -> Any:
 
 
 def read_trips(path: _Path) -> Any:
-    """A DataFrame with the columns `origin`, `destination` and `trips`, from a `.tntp` file or a CSV file with them."""
+    """A DataFrame with the columns `origin`, `destination` and `trips`, from a `.tntp`, CSV or `.xlsx` file."""
     import pandas as pd
 
     if not os.fspath(path).lower().endswith(".tntp"):

@@ -1,18 +1,19 @@
-"""Read CSV tables of sites and of trips, as people save them."""
+"""Read tables of sites and of trips, as people save them."""
 
-import csv
-import io
 import math
 import os
 import re
 from typing import Any
 
-from pyomo_games.modeling.errors import GameError, listing
-from pyomo_games.modeling.text import read_text
+from pyomo_games.formats.grids import Figure, read_grid
+from pyomo_games.modeling.errors import GameError, warn
 
-MOST_BYTES = 64 * 2**20
 _NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]{1,3})?")
 _THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_REMARKS = re.compile(r"(notes?|remarks?|comments?|description|source)")
+_TOTAL = re.compile(
+    r"(grand |sub)?(totals?|totale?s?|totaal|sum|summe|summa|somme|suma|gesamt\w*|all)\b.*|\u03c3", re.IGNORECASE
+)
 
 
 def parse_number(text: str, place: str, what: str) -> float:
@@ -25,7 +26,10 @@ def parse_number(text: str, place: str, what: str) -> float:
 
 
 def read_sites(path: str | os.PathLike[str]) -> Any:
-    """A DataFrame of numbers from a CSV file, indexed by its column `site`. Column names are made lower case."""
+    """A DataFrame of numbers from a CSV or .xlsx file, indexed by its column `site`.
+
+    Column names are made lower case. Columns of remarks are left out, and so is a last row of totals, with a warning.
+    """
     frame = read_table(path, ["site"], [])
     if frame["site"].duplicated().any():
         line = frame.index[frame["site"].duplicated()][0]
@@ -36,15 +40,45 @@ def read_sites(path: str | os.PathLike[str]) -> Any:
 def read_table(path: str | os.PathLike[str], keys: list[str], needed: list[str]) -> Any:
     """The rows under the header that has these columns, indexed by their line.
 
-    `keys` are labels, which become integers if all are. `needed` are numbers; without any, all other columns are.
+    `keys` are labels, which become integers if all are. `needed` are numbers; without any, all other columns are,
+    but for remarks.
     """
     import pandas as pd
 
-    delimiter, header, rows = _rows(str(path), read_text(path, MOST_BYTES), [*keys, *needed])
-    numeric = needed or [name for name in header if name and name not in keys]
-    places = {name: place for place, name in enumerate(header)}
-    cells = {name: {line: row[places[name]] for line, row in rows.items()} for name in (*keys, *numeric)}
-    texts = [(line, text) for name in numeric for line, text in cells[name].items()]
+    grid = read_grid(path, [*keys, *needed])
+    cells = {
+        name: {line: row[place] for line, row in grid.rows.items()} for place, name in enumerate(grid.header) if name
+    }
+    numeric = {
+        name: cells[name]
+        for name in needed or cells
+        if name not in keys and (needed or not _is_remarks(name, cells[name]))
+    }
+    _check_separators(str(path), [cell for column in numeric.values() for cell in column.items()], grid.delimiter)
+    lines = list(grid.rows)
+    if _ends_in_totals(str(path), [cells[name] for name in keys], list(numeric.values())):
+        lines.pop()
+    columns: dict[str, Any] = {}
+    for name in keys:
+        for line in (line for line in lines if not cells[name][line]):
+            raise GameError(f"{path}, line {line}: {name} is empty. Fill it in, or remove the row.")
+        columns[name] = [re.sub(r"^(-?[0-9]+)\.0+$", r"\1", str(cells[name][line])) for line in lines]
+    if all(re.fullmatch(r"-?[0-9]{1,18}", text) for name in keys for text in columns[name]):
+        columns = {name: [int(text) for text in columns[name]] for name in keys}
+    for name, column in numeric.items():
+        columns[name] = [parse_number(column[line].replace(",", "."), f"{path}, line {line}", name) for line in lines]
+    return pd.DataFrame(columns, index=lines)
+
+
+def _is_remarks(name: str, column: dict[int, str]) -> bool:
+    """Text in which nothing looks like a number, even one with a unit; or any text under such a name as 'notes'."""
+    if _REMARKS.fullmatch(name):
+        return not all(_NUMBER.fullmatch(text.replace(",", ".")) for text in column.values())
+    return not any(re.fullmatch(r"(\W{0,3}|[A-Z]{3} ?)[0-9][0-9.,' eE+-]*\S{0,5}", text) for text in column.values())
+
+
+def _check_separators(path: str, cells: list[tuple[int, str]], delimiter: str) -> None:
+    texts = [(line, text) for line, text in cells if not isinstance(text, Figure)]
     commas = [(line, text) for line, text in texts if "," in text]
     # One comma that cannot be a thousands separator shows that the file writes decimals with commas.
     if commas and all(_THOUSANDS.fullmatch(text) for _, text in commas):
@@ -52,58 +86,35 @@ def read_table(path: str | os.PathLike[str], keys: list[str], needed: list[str])
             f"{path}, line {commas[0][0]}: {commas[0][1]!r} may hold a decimal comma or thousands. "
             "Write it with a decimal point only."
         )
-    for line, text in (
-        texts if commas or (delimiter == ";" and all(_THOUSANDS.fullmatch(t) for _, t in texts if "." in t)) else ()
-    ):
-        if "." in text:
-            raise GameError(
-                f"{path}, line {line}: the point in {text!r} may separate thousands. Remove such separators, "
-                "or save with commas between columns."
-            )
-    columns: dict[str, Any] = {}
-    for name, column in cells.items():
-        if name in numeric:
-            columns[name] = [
-                parse_number(text.replace(",", "."), f"{path}, line {line}", name) for line, text in column.items()
-            ]
-            continue
-        for line in (line for line, text in column.items() if not text):
-            raise GameError(f"{path}, line {line}: {name} is empty. Fill it in, or remove the row.")
-        columns[name] = [re.sub(r"^(-?[0-9]+)\.0+$", r"\1", text) for text in column.values()]
-    if all(re.fullmatch(r"-?[0-9]{1,18}", text) for name in keys for text in columns[name]):
-        columns |= {name: [int(text) for text in columns[name]] for name in keys}
-    return pd.DataFrame(columns, index=list(rows))
+    points = [(line, text) for line, text in texts if "." in text]
+    if points and (commas or (delimiter == ";" and all(_THOUSANDS.fullmatch(text) for _, text in points))):
+        raise GameError(
+            f"{path}, line {points[0][0]}: the point in {points[0][1]!r} may separate thousands. Remove such "
+            "separators, or save with commas between columns."
+        )
 
 
-def _rows(path: str, text: str, wanted: list[str]) -> tuple[str, list[str], dict[int, list[str]]]:
-    """The delimiter is the one under which a header with the wanted columns appears. Lines above it are titles."""
-    for delimiter in ",;\t|":
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            lowered = ([cell.strip().lower() for cell in row] for row in reader)
-            header = next((row for row in lowered if set(wanted) <= set(row)), None)
-            if header is None:
-                continue
-            if len(set(filter(None, header))) < len(list(filter(None, header))):
-                raise GameError(f"{path}, line {reader.line_num}: a column's name appears twice. Rename one.")
-            rows: dict[int, list[str]] = {}
-            for row in ([cell.strip() for cell in row] for row in reader):
-                if any(row) and not row[0].startswith("#") and [cell.lower() for cell in row] != header:
-                    if any(row[len(header) :]):
-                        raise GameError(
-                            f"{path}, line {reader.line_num}: the row has more cells than the header. "
-                            "Check for decimal commas."
-                        )
-                    # Short rows are filled up, which a file must not use to claim more memory than its size warrants.
-                    if len(header) * len(rows) > 100_000 + 4 * len(text):
-                        raise GameError(
-                            f"{path}, line {reader.line_num}: most rows lack most of the header's {len(header):,} "
-                            "cells. Fill them in."
-                        )
-                    rows[reader.line_num] = row + [""] * (len(header) - len(row))
-        except csv.Error as error:
-            raise GameError(f"{path}, line {reader.line_num}: {error}. Save the file as plain CSV.") from None
-        if not rows:
-            raise GameError(f"{path} has no rows under its header.")
-        return delimiter, header, rows
-    raise GameError(f"{path}, line 1: no header names the columns {listing(wanted)}. Add one.")
+def _ends_in_totals(path: str, labels: list[dict[int, str]], numbers: list[dict[int, str]]) -> bool:
+    """Whether the last row holds the sums of those above it, by its label and its numbers. Warns if it may."""
+    *above, last = labels[0]
+    label = " ".join(filter(None, (column[last] for column in labels)))
+    adds_up = [_adds_up(list(column.values())) for column in numbers if column[last]]
+    is_named = not label or bool(_TOTAL.fullmatch(label))
+    is_odd = not label.isdigit() and all(labels[0][line].isdigit() for line in above)
+    if above and ((is_named and any(adds_up)) or (len(above) > 1 and is_odd and adds_up and all(adds_up))):
+        warn(f"{path}, line {last}: the last row holds totals, and is left out.")
+        return True
+    if above and label and (is_named or (len(above) > 2 and len(adds_up) > 1 and all(adds_up))):
+        warn(f"{path}, line {last}: the row '{label}' is read as data. If it holds totals, remove it.")
+    return False
+
+
+def _adds_up(texts: list[str]) -> bool:
+    """Whether the last number is the sum of the others, as far as their printed digits tell."""
+    texts = [text.replace(",", ".").replace("\u2212", "-") for text in texts]
+    if not all(len(text) <= 100 and _NUMBER.fullmatch(text) for text in texts):
+        return False
+    *parts, total = map(float, texts)
+    digits = max(len(text.partition(".")[2]) for text in texts)
+    rounding = 0.5 * len(texts) ** 0.5 * 10.0**-digits if digits else 0.0
+    return any(parts) and abs(sum(parts) - total) <= rounding + 1e-9 * abs(total)

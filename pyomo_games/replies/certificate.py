@@ -205,12 +205,12 @@ class Referee:
             return Check(math.nan, replier.maximize(varying).x, math.inf, math.inf, 0.0, 0.0)
         allowed = self._allowance(current + constant)
         # Decisions that only add a constant, such as a fixed fee, must not loosen the aim either.
-        size = max(unit_of(varying.objective), abs(current))
-        aim = min(
-            allowed,
-            size * (1e-9 if replier.region.integer.all() and self._tolerance <= 1e-6 else self._tolerance),
-        )
-        rounding = 1e-14 * float(strategy.probabilities @ played.magnitude(varying.objective))
+        unit, terms = unit_of(varying.objective), float(strategy.probabilities @ played.magnitude(varying.objective))
+        is_whole = replier.region.integer.all()
+        # Continuous decisions may be far smaller than one, and then so is all that there is to gain.
+        size = max(abs(current), unit if is_whole else min(unit, max(terms, 1e-9 * unit)))
+        aim = min(allowed, size * (1e-9 if is_whole and self._tolerance <= 1e-6 else self._tolerance))
+        rounding = 1e-14 * terms
         if (duals := self._duals_at(profile)) is not None and (problem.region.rows or problem.region.size > 1):
             bound = gain_bound(varying, strategy.points[0], duals)
             if bound <= 1e-3 * aim:

@@ -7,14 +7,14 @@ import math
 import os
 from collections.abc import Sequence
 from enum import StrEnum
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pyomo_games.game.game import Game
-from pyomo_games.modeling.errors import GameError, number
+from pyomo_games.modeling.errors import number
 from pyomo_games.results.equilibrium import Equilibrium
 from pyomo_games.results.pyomo_results import PyomoResults
 from pyomo_games.results.report import Report, Reported, distance, equilibria_report
+from pyomo_games.results.sheets import csv_text, workbook, write_file
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -101,6 +101,19 @@ class Results(PyomoResults, Reported):
         columns = [name for name, _ in rows[0]] if rows else ["kind", "welfare", "probability", "regret"]
         return pd.DataFrame([[value for _, value in row] for row in rows], columns=columns).rename_axis("equilibrium")
 
+    def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The table of `to_frame` as CSV text, which is also written to `path` if there is one, in UTF-8 for Excel."""
+        frame = self.to_frame()
+        text = csv_text([["equilibrium", *frame.columns], *frame.itertuples(name=None)])
+        if path is not None:
+            write_file(path, text.encode("utf-8-sig"))
+        return text
+
+    def to_excel(self, path: str | os.PathLike[str]) -> None:
+        """Write an .xlsx workbook: the equilibria, each variable, the mixed strategies, and the status of the solve."""
+        facts = {"status": str(self.status), "summary": self._headline, "message": self.message, "method": self.method}
+        write_file(path, workbook((facts | {"seconds": self.seconds} | self._options).items(), self.equilibria))
+
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The results as JSON text, which is also written to `path` if there is one. `read_results` reads it."""
         places = {id(equilibrium): place for place, equilibrium in enumerate(self.equilibria)}
@@ -121,10 +134,7 @@ class Results(PyomoResults, Reported):
         }
         text = json.dumps(record, indent=1, allow_nan=False)
         if path is not None:
-            try:
-                Path(path).write_text(text + "\n", encoding="utf-8")
-            except OSError as error:
-                raise GameError(f"Cannot write {path}: {error.strerror}. Choose another path.") from error
+            write_file(path, f"{text}\n".encode())
         return text
 
 

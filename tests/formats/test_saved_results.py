@@ -55,7 +55,7 @@ def test_an_audit_catches_changed_decisions_payoffs_and_data():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 2', '"version": 3', "version 3"),
+        ('"version": 1', '"version": 3', "version 3"),
         ("pyomo-games-results", "other", "not results"),
         ('"method":', "method:", "line 2"),
         ('"p[0].x"', '"p[0].y"', r"no value for 'p\[0\].x'"),

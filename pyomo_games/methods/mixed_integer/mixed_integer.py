@@ -4,7 +4,7 @@ import numpy as np
 
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.finite.refusals import unless_pure_replies_suffice
-from pyomo_games.methods.mixed_integer.moves import after_moves, first_profile, quick_look, settled
+from pyomo_games.methods.mixed_integer.moves import Moves
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Aside, Method, Outcome, Run, unproved
 from pyomo_games.replies.checks import Certificate
@@ -23,14 +23,14 @@ def mixed_integer(run: Run) -> Outcome:
     as long as that finds gains, and then thoroughly. The round in which nobody moves is the certificate.
     With a potential every step raises it. Without one the rounds may cycle, which proves nothing.
     """
-    profile = first_profile(run)
-    profile = settled(run, profile)
+    moves = Moves(run)
+    profile = moves.first_profile()
     met: dict[bytes, Profile] = {}
     is_quick, returns = True, 0
     for number in range(1, _MOST_ROUNDS + 1):
         run.referee.latest = profile
         run.note(f"mixed_integer: round {number}")
-        seen = quick_look(run, profile) if is_quick else Certificate(profile, run.referee.checks(profile))
+        seen = moves.quick_look(profile) if is_quick else Certificate(profile, run.referee.checks(profile))
         run.findings.consider(seen)
         order = (
             run.random.permutation(len(seen.checks))
@@ -48,7 +48,7 @@ def mixed_integer(run: Run) -> Outcome:
         is_quick &= bool(replies)
         if replies:
             met[_integers(profile)] = profile
-            profile = settled(run, after_moves(run, profile, replies))
+            profile = moves.after(profile, replies)
             if (returns := returns + (_integers(profile) in met)) > _MOST_RETURNS:
                 break
     run.findings.cycle = list(met.values())

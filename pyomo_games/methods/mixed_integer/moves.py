@@ -1,4 +1,4 @@
-"""The steps between the profiles of a mixed-integer game. None of them proves anything."""
+"""The steps between the profiles of a mixed-integer game. None of them proves an equilibrium."""
 
 from collections.abc import Mapping
 from contextlib import suppress
@@ -10,9 +10,9 @@ from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.base import Aim
 from pyomo_games.engines.outer import Limits
 from pyomo_games.game.profile import Profile
+from pyomo_games.methods.continuous.complementarity import Complementarity
 from pyomo_games.methods.finite.best_response import settle
 from pyomo_games.methods.finite.starts import starting_profiles, warm_profile
-from pyomo_games.methods.mixed_integer.held import continuous_equilibrium
 from pyomo_games.methods.run import Run
 from pyomo_games.replies.checks import Certificate, Check
 from pyomo_games.replies.replier import NoBestReplyError
@@ -21,84 +21,86 @@ from pyomo_games.replies.replier import NoBestReplyError
 _NODES, _GAP = 30, 1e-4
 
 
-def first_profile(run: Run) -> Profile:
-    """A feasible profile: by default each player's plan near the equilibrium of the relaxed game."""
-    if run.options.start == "alone" and warm_profile(run) is None:
-        run.note("mixed_integer: the game with its integers relaxed")
-        if (x := continuous_equilibrium(run.game, None, run.clock)) is not None:
-            with suppress(NoBestReplyError):
-                if (profile := _rounded(run, Profile.pure(run.game, x))) is not None:
-                    return profile
-    return starting_profiles(run)[0]
+class Moves:
+    """Keeps the game's optimality conditions, in which integers count as continuous until they are held."""
 
+    def __init__(self, run: Run) -> None:
+        self._run, self._game, self._referee = run, run.game, run.referee
+        self._players = range(len(run.game.players))
+        self._conditions = None if run.traits.missing_slope else Complementarity(run.traits, run.clock)
 
-def _rounded(run: Run, relaxed: Profile) -> Profile | None:
-    def plan(profile: Profile, player: int) -> Floats | None:
-        replier, x = run.referee.repliers[player], profile.strategies[player].points[0]
-        problem = replier.problem(profile)
-        gap = 100 * _GAP * _size(problem, x)
-        tangents = replier.tangents(problem)
-        near = tangents and tangents.nearby(x, x, Limits(gap=gap, nodes=_NODES), gap / 10)
+    def first_profile(self) -> Profile:
+        """A feasible profile: by default each player's plan near the equilibrium of the relaxed game."""
+        if (warm := warm_profile(self._run)) is not None:
+            return warm
+        self._run.note("mixed_integer: the game with its integers relaxed")
+        z = self._conditions.solve() if self._conditions and self._run.options.start == "alone" else None
+        with suppress(NoBestReplyError):
+            if z is not None and (profile := self._rounded(Profile.pure(self._game, z[: self._game.box.size]))):
+                return self.settled(profile)
+        return self.settled(starting_profiles(self._run)[0])
+
+    def _rounded(self, relaxed: Profile) -> Profile | None:
+        # Where rows are shared, each must see what those before it have taken.
+        plans = None if self._game.shared else self._referee.for_each(lambda p: self._plan(relaxed, p), self._players)
+        profile = relaxed
+        for player in self._players:
+            if (x := plans[player] if plans else self._plan(profile, player)) is None:
+                return None
+            profile = profile.replacing(player, x)
+        return None if self._referee.violations(profile) else profile
+
+    def _plan(self, relaxed: Profile, player: int) -> Floats | None:
+        replier, x = self._referee.repliers[player], relaxed.strategies[player].points[0]
+        problem = replier.problem(relaxed)
+        tangents, gap = replier.tangents(problem), 100 * _GAP * _size(problem, x)
+        near = tangents and tangents.nearby(x, x, Limits(gap=gap, nodes=1), gap / 10)
         return (near or replier.maximize(problem, aim=Aim(gap=10 * gap))).x
 
-    players, profile = range(len(run.game.players)), relaxed
-    # Where rows are shared, each must see what those before it have taken.
-    plans = None if run.game.shared else run.referee.for_each(lambda p: plan(relaxed, p), players)
-    for player in players:
-        if (x := plans[player] if plans else plan(profile, player)) is None:
-            return None
-        profile = profile.replacing(player, x)
-    return None if run.referee.violations(profile) else profile
+    def settled(self, profile: Profile) -> Profile:
+        """The profile with the same integers, and the continuous decisions in equilibrium if that can be had."""
+        box = self._game.box
+        if box.integer.all():
+            return profile
+        whole = np.flatnonzero(box.integer)
+        if self._conditions and (z := self._conditions.holding(whole, profile.mean[whole]).solve()) is not None:
+            joint = Profile.pure(self._game, z[: box.size] + 0.0)
+            if not self._referee.violations(joint):
+                return joint
+        return settle(self._run, profile)
 
+    def quick_look(self, profile: Profile) -> Certificate:
+        """For each player the bound from its relaxed reply, and a good plan between that reply and its present one."""
+        return Certificate(profile, tuple(self._referee.for_each(lambda p: self._look(profile, p), self._players)))
 
-def settled(run: Run, profile: Profile) -> Profile:
-    """The profile with the same integers, and the continuous decisions in equilibrium if that can be had."""
-    if run.game.box.integer.all():
-        return profile
-    if (x := continuous_equilibrium(run.game, profile.mean, run.clock)) is not None:
-        joint = Profile.pure(run.game, x)
-        if all(
-            replier.region.contains(s.points[0])
-            for replier, s in zip(run.referee.repliers, joint.strategies, strict=True)
-        ):
-            return joint
-    return settle(run, profile)
-
-
-def quick_look(run: Run, profile: Profile) -> Certificate:
-    """For each player the bound from its relaxed reply, and a good plan between that reply and its present one."""
-
-    def look(player: int) -> Check:
-        replier, x = run.referee.repliers[player], profile.strategies[player].points[0]
-        problem = replier.problem(profile)
-        tangents, value, size = replier.tangents(problem), problem.value(x), _size(problem, x)
-        gap = max(_GAP, run.options.tolerance / 2) * size
-        if tangents is None or (relaxed := tangents.relaxed(gap, x)).x is None:
-            return run.referee.check(profile, player)
+    def _look(self, profile: Profile, player: int) -> Check:
+        replier, x = self._referee.repliers[player], profile.strategies[player].points[0]
+        problem, tolerance = replier.problem(profile), self._run.options.tolerance
+        tangents, value = replier.tangents(problem), problem.value(x)
+        gap = max(_GAP, tolerance / 2) * _size(problem, x)
+        if tangents is None or not gap or (relaxed := tangents.relaxed(gap, x)).x is None:
+            return self._referee.check(profile, player)
         is_open = relaxed.bound > value + gap
-        near = tangents.nearby(relaxed.x, x, Limits(value + gap, gap, nodes=_NODES), gap / 4) if is_open else None
+        near = tangents.nearby(relaxed.x, x, Limits(value + gap, gap, _NODES), gap / 4) if is_open else None
         reply, gain = (near.x, near.value - value) if near and near.value > value else (x, 0.0)
-        allowed = run.options.tolerance * max(1.0, abs(value))
+        allowed = tolerance * max(1.0, abs(value))
         return Check(value, reply, gain, max(relaxed.bound - value, gain), allowed, gap, is_loose=True)
 
-    return Certificate(profile, tuple(run.referee.for_each(look, range(len(run.game.players)))))
-
-
-def after_moves(run: Run, profile: Profile, replies: Mapping[int, Floats]) -> Profile:
-    """The players take these replies in turn, each only if its integers still gain after the earlier moves."""
-    first, *others = replies
-    profile = profile.replacing(first, replies[first])
-    for player in others:
-        replier, x, reply = run.referee.repliers[player], profile.strategies[player].points[0], replies[player]
-        problem = replier.problem(profile)
-        if (tangents := replier.tangents(problem)) is not None:
-            gap = 0.1 * min(run.options.tolerance, _GAP) * _size(problem, x)
-            stay, move = tangents.held(x, gap), tangents.held(reply, gap)
-            best = max(filter(None, (stay, move)), key=lambda solution: solution.value, default=None)
-            profile = profile if best is None or best.x is None else profile.replacing(player, best.x)
-        elif problem.region.contains(reply) and problem.value(reply) > problem.value(x):
-            profile = profile.replacing(player, reply)
-    return profile
+    def after(self, profile: Profile, replies: Mapping[int, Floats]) -> Profile:
+        """The players take these replies in turn, each only if its integers still gain after the earlier moves."""
+        first, *others = replies
+        profile = profile.replacing(first, replies[first])
+        for player in others:
+            replier, x, reply = self._referee.repliers[player], profile.strategies[player].points[0], replies[player]
+            problem = replier.problem(profile)
+            if (tangents := replier.tangents(problem)) is not None:
+                gap = 0.1 * min(self._run.options.tolerance, _GAP) * _size(problem, x)
+                stay, move = tangents.held(x, gap), tangents.held(reply, gap)
+                best = max(filter(None, (stay, move)), key=lambda solution: solution.value, default=None)
+                profile = profile if best is None or best.x is None else profile.replacing(player, best.x)
+            elif problem.region.contains(reply) and problem.value(reply) > problem.value(x):
+                profile = profile.replacing(player, reply)
+        return self.settled(profile)
 
 
 def _size(problem: Problem, x: Floats) -> float:
