@@ -12,6 +12,7 @@ from pyomo_games.engines.evidence import challenged
 from pyomo_games.engines.rays import confirmed
 from pyomo_games.engines.scaling import curved_part, in_units, region_in_units, units_of
 from pyomo_games.engines.search import Search
+from pyomo_games.engines.stepped import maximize_stepped
 from pyomo_games.engines.tightening import where_it_may_reach
 
 # The second opinion on a badly scaled problem gets this many nodes.
@@ -52,6 +53,9 @@ class Optimizer:
     def maximize(self, problem: Problem, clock: Clock, box: tuple[Floats, Floats] | None = None) -> Solution:
         """The global maximum over the region, or over its part within a box."""
         box = box or (self._region.lower, self._region.upper)
+        within = replace(problem, region=replace(self._region, lower=box[0], upper=box[1]))
+        if stepped := maximize_stepped(within, lambda other: self._on(other.region).maximize(other, clock)):
+            return stepped
         solution = self._claim(problem, box, clock)
         if not problem.is_concave_quadratic and not self._region.integer.all():
             solution = self._examined(problem, box, solution, clock)

@@ -13,6 +13,7 @@ from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.algebra.writer import UnwritableError, Writer
 from pyomo_games.engines.base import INFEASIBLE, SOUND_SCIP, UNBOUNDED, Ending, Solution, UnsupportedError
+from pyomo_games.engines.indicators import Indicators
 from pyomo_games.engines.scaling import curved_part
 from pyomo_games.engines.threads import on_a_lasting_thread
 
@@ -54,6 +55,7 @@ class ScipModel:
         shares = {
             "fraction": lambda: model.addVar(lb=0, ub=1),
             "require": model.addCons,
+            "step": Indicators(model, tape, region).write,
             "is_count": lambda variable: variable.vtype() != "CONTINUOUS" and variable.getLbOriginal() >= 0,
         }
         self._writer = Writer(tape, self.variables, _FUNCTIONS | shares, self._stand_in)

@@ -16,6 +16,7 @@ from pyomo_games.engines.evidence import challenged
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.engines.outer import Outer
 from pyomo_games.engines.scaling import units_of
+from pyomo_games.engines.stepped import maximize_stepped
 from pyomo_games.engines.tangents import Tangents
 from pyomo_games.replies.ratio import maximize_ratio
 from pyomo_games.replies.separable import maximize_separable
@@ -61,6 +62,8 @@ class Maximizer:
             is_hard = self._region.integer.any() and is_large(self._region)
             if (is_hard or not problem.is_concave_quadratic) and (parts := self._splitter.split(problem)):
                 return self._by_blocks(problem, parts, clock, start, aim)
+        if stepped := maximize_stepped(problem, lambda other: self.on(other.region).maximize(other, clock, aim=aim)):
+            return stepped if start is None else challenged(problem, stepped, start)
         if (shares := Shares.recognise(problem)) is not None:
             least = problem.region.lower if problem.region.contains(problem.region.lower) else None
             return shares.maximize(problem, least, lambda region: self.on(region).optimizer, clock)

@@ -51,8 +51,7 @@ def test_an_integer_player_may_use_any_function():
     )
     for seed in range(10):
         assert_regrets_match_brute_force(m, seed, "auto")
-    with pytest.raises(pg.GameError, match="Expr_if"):
-        pg.verify(m, engine="scip")
+        assert_regrets_match_brute_force(m, seed, "scip")
 
 
 def test_verify_names_the_better_reply_of_a_continuous_player():
