@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_games.algebra.forms import Flags, Floats, Form, Ints, Point, Tape, Terms
+from pyomo_games.algebra.stack import Stack, across, sums
 
 # How far a row may be off, relative to the size of its terms: with continuous variables in it, and without.
 _SLACK = 1e-7
@@ -84,14 +85,15 @@ class Region:
     def linear(self) -> LinearRows:
         """The linear rows as arrays."""
         rows = self._sorted_rows[0]
-        forms = [self.tape.expand(row.form) for row in rows]
-        entries = [(i, m[0], c) for i, form in enumerate(forms) for m, c in form.terms.items() if m]
-        table = np.array(entries, dtype=float).reshape(-1, 3)
-        constants = np.array([form.constant for form in forms])
+        stack = Stack.of([self.tape.expand(row.form) for row in rows])
+        columns = across(np.maximum, stack.monomials, -1)
+        constants = sums(stack.rows, stack.coefficients * (columns < 0), len(rows))
+        entries = np.flatnonzero(columns >= 0)
+        entries = entries[np.argsort(stack.rows[entries], kind="stable")]
         return LinearRows(
-            table[:, 0].astype(np.int64),
-            table[:, 1].astype(np.int64),
-            table[:, 2].copy(),
+            stack.rows[entries],
+            columns[entries],
+            stack.coefficients[entries],
             np.array([row.lower for row in rows]) - constants,
             np.array([row.upper for row in rows]) - constants,
             self.size,
@@ -134,20 +136,7 @@ class Region:
         """The rows that `x` breaks by more than rounding, whatever units they are written in."""
         if not self.rows:
             return []
-        linear = self.linear
-        terms = linear.value * x[linear.column]
-        activity = linear.by_row(terms)
-        # A continuous variable near zero is still only known to an absolute tolerance.
-        reach = np.abs(self.implied_bounds).max(axis=0)
-        doubt = np.where(self.integer, 0.0, np.where(reach > 1e-11, np.minimum(reach, 1.0), 1.0))
-        loose = linear.by_row(np.minimum(np.abs(linear.value) * doubt[linear.column], 1.0))
-        constants = np.array([abs(row.form.constant) for row in self._sorted_rows[0]])
-        size = linear.by_row(np.abs(terms)) + constants
-        room = np.where(loose > 0, slack * (size + loose), _INTEGER_SLACK * size)
-        empty = np.bincount(linear.row, minlength=len(room)) == 0
-        room[empty] = np.maximum(room[empty], _INTEGER_SLACK)
-        broken = np.flatnonzero((activity < linear.lower - room) | (activity > linear.upper + room))
-        found = [self._sorted_rows[0][index] for index in broken]
+        found = [self._sorted_rows[0][index] for index in self._broken(x, slack)]
         point = Point(self.tape, x)
         for row in self.nonlinear:
             value = point.value(row.form)
@@ -156,6 +145,25 @@ class Region:
             if not (np.isfinite(value) and row.lower - margin <= value <= row.upper + margin):
                 found.append(row)
         return found
+
+    def _broken(self, x: Floats, slack: float) -> Ints:
+        """The numbers of the linear rows among those."""
+        linear = self.linear
+        terms = linear.value * x[linear.column]
+        activity, size = linear.by_row(terms), linear.by_row(np.abs(terms))
+        with np.errstate(invalid="ignore"):
+            misses = np.fmax(linear.lower - activity, activity - linear.upper)
+        if not np.any(misses > min(slack, _INTEGER_SLACK) * size):
+            return linear.row[:0]
+        # A continuous variable near zero is still only known to an absolute tolerance.
+        reach = np.abs(self.implied_bounds).max(axis=0)
+        doubt = np.where(self.integer, 0.0, np.where(reach > 1e-11, np.minimum(reach, 1.0), 1.0))
+        loose = linear.by_row(np.minimum(np.abs(linear.value) * doubt[linear.column], 1.0))
+        size += [abs(row.form.constant) for row in self._sorted_rows[0]]
+        room = np.where(loose > 0, slack * (size + loose), _INTEGER_SLACK * size)
+        empty = np.bincount(linear.row, minlength=len(room)) == 0
+        room[empty] = np.maximum(room[empty], _INTEGER_SLACK)
+        return np.flatnonzero(misses > room)
 
     def violated_bounds(self, x: Floats, slack: float = _SLACK) -> Ints:
         """The variables that are out of bounds, or not whole where they must be."""

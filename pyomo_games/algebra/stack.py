@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 from itertools import chain
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pyomo_games.algebra.forms import Flags, Floats, Form, Ints, pack
 
@@ -26,6 +28,11 @@ def sums(places: Ints, values: Floats, count: int) -> Floats:
     return np.bincount(places, values, count).astype(float, copy=False)
 
 
+def across(operation: np.ufunc, table: NDArray[Any], initial: Any) -> NDArray[Any]:
+    """Reduce each row of a narrow table. Column by column this is several times faster than numpy's way."""
+    return reduce(operation, table.T, np.full(len(table), initial))
+
+
 def padded(monomials: Ints, width: int) -> Ints:
     """The same monomials in at least this many columns."""
     if monomials.shape[1] >= width:
@@ -40,6 +47,9 @@ def products(*factors: Ints) -> Ints:
     used = [column for factor in factors for column in factor.T if column.max(initial=-1) >= 0]
     if len(used) < 2:
         return np.array(used, dtype=np.int64).reshape(len(used), len(factors[0])).T
+    if len(used) == 2:
+        high, low = np.maximum(*used), np.minimum(*used)
+        return np.array([high, low] if low.max() >= 0 else [high]).T
     ordered = np.sort(np.column_stack(used), axis=1)[:, ::-1]
     return ordered[:, : (ordered.max(axis=0) >= 0).sum()]
 
@@ -97,7 +107,8 @@ class Stack:
 
     def terms(self, chosen: Ints | Flags) -> Stack:
         """Only these terms."""
-        return Stack(self.rows[chosen], self.monomials[chosen], self.coefficients[chosen], self.count)
+        places = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
+        return Stack(self.rows[places], self.monomials.take(places, axis=0), self.coefficients[places], self.count)
 
     def moved(self, rows: Ints, count: int) -> Stack:
         """The same terms in other polynomials."""
@@ -142,9 +153,9 @@ class Stack:
         parts, symbols = [self.terms(self.rows[:0])], [self.rows[:0]]
         for place in range(self.monomials.shape[1]):
             real = np.flatnonzero(self.monomials[:, place] >= 0)
-            others = np.delete(self.monomials, place, axis=1)[real]
+            others = np.delete(self.monomials, place, axis=1).take(real, axis=0)
             parts.append(Stack(self.rows[real], others, self.coefficients[real], self.count))
-            symbols.append(self.monomials[real, place])
+            symbols.append(self.monomials[:, place][real])
         return Stack.total(parts[1:] or parts), np.concatenate(symbols)
 
     def term_values(self, symbols: Floats) -> Floats:

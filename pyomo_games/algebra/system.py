@@ -14,7 +14,7 @@ import numpy as np
 from pyomo_games.algebra.circuit import Circuit
 from pyomo_games.algebra.factors import MOST_DENSE, Orderings, Solve, SparseSolver, dense_solver
 from pyomo_games.algebra.forms import FUNCTIONS, Flags, Floats, Form, Ints, Tape
-from pyomo_games.algebra.stack import Stack, sums
+from pyomo_games.algebra.stack import Stack, across, sums
 
 _SLOPES: dict[str, Callable[..., list[Any]]] = {
     "sum": lambda value, a: [np.ones_like(a)],
@@ -88,6 +88,8 @@ class Jacobian:
     def dense(self) -> Floats:
         """The Jacobian in the variables alone."""
         matrix, size = self.full, self.size
+        if size == self.total:
+            return matrix.copy()
         return matrix[:size, :size] - matrix[:size, size:] @ np.linalg.solve(matrix[size:, size:], matrix[size:, :size])
 
     def times(self, vector: Floats, transposed: bool = False) -> Floats:
@@ -109,14 +111,17 @@ class Jacobian:
         factors = [np.ones(self.total), np.ones(self.total)]
         if guess is not None:
             factors[1][: self.size] = guess
-            sums = np.bincount(self.rows, np.abs(self.values) * factors[1][self.columns], self.total)
-            factors[0] /= np.where(sums > 0, sums, 1.0)
+            totals = sums(self.rows, np.abs(self.values) * factors[1][self.columns], self.total)
+            factors[0] /= np.where(totals > 0, totals, 1.0)
+        sizes = np.abs(self.values)
         for _ in range(8):
-            entries = np.abs(self.values) * factors[0][self.rows] * factors[1][self.columns]
+            entries, before = sizes * factors[0][self.rows] * factors[1][self.columns], np.array(factors)
             for factor, places in zip(factors, (self.rows, self.columns), strict=True):
                 largest = np.zeros(self.total)
                 np.maximum.at(largest, places, entries)
                 factor /= np.sqrt(np.where(largest > 0, largest, 1.0))
+            if len(sizes) > 10_000 and np.abs(np.log(factors / before)).max() < 0.5:
+                break
         return factors[0][: self.size], factors[1][: self.size]
 
 
@@ -135,7 +140,20 @@ class System:
     @cached_property
     def is_linear(self) -> bool:
         """Whether all the functions are."""
-        return bool(self.circuit.degrees(self.layers)[self.stack.monomials].sum(axis=1).max(initial=0) <= 1)
+        return bool(across(np.add, self.circuit.degrees(self.layers)[self.stack.monomials], 0).max(initial=0) <= 1)
+
+    @cached_property
+    def _affine(self) -> tuple[Floats, Floats, Floats, Floats] | None:
+        """Dense linear functions as a matrix and constants, and the same for their terms' absolute values."""
+        stack, size = self.stack, self.circuit.size
+        if self.layers or len(stack.rows) < max(stack.count * size / 10, 1000) or not self.is_linear:
+            return None
+        places = stack.rows * (size + 1) + across(np.maximum, stack.monomials, -1) + 1
+        plain, absolute = (
+            sums(places, values, stack.count * (size + 1)).reshape(stack.count, size + 1)
+            for values in (stack.coefficients, np.abs(stack.coefficients))
+        )
+        return plain[:, 1:], plain[:, 0], absolute[:, 1:], absolute[:, 0]
 
     def symbols(self, z: Floats) -> Floats:
         """The value of each symbol that the functions use, and last a one."""
@@ -148,11 +166,15 @@ class System:
     def values(self, z: Floats) -> Floats:
         """The functions at a point: NaN or infinite where they are undefined."""
         with np.errstate(all="ignore"):
+            if self._affine is not None:
+                return self._affine[0] @ z + self._affine[1]
             return self.stack.values(self.symbols(z))
 
     def magnitudes(self, z: Floats) -> Floats:
         """The size of each function's terms, by which its rounding error scales."""
         with np.errstate(all="ignore"):
+            if self._affine is not None:
+                return self._affine[2] @ np.abs(z) + self._affine[3]
             symbols = self.symbols(z)
             for layer in self.layers:
                 if layer.function == "sum":

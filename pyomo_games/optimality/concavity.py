@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from pyomo_games.algebra.definite import least_curvatures
 from pyomo_games.algebra.forms import Flags, Floats, Ints
-from pyomo_games.algebra.stack import Lookup, Stack, products, sums
+from pyomo_games.algebra.stack import Lookup, Stack, across, products, sums
 from pyomo_games.algebra.system import System
 from pyomo_games.optimality.lagrangians import Lagrangians
 from pyomo_games.optimality.ownership import NOBODY, SEVERAL, OwnTerms, may_move
@@ -69,7 +69,7 @@ class Concavity:
     def _lagrangians(self, multipliers: Floats) -> Stack:
         """Their terms by player, but for those of the rows that are plainly linear."""
         source, slacks = self._source, self._source.slacks
-        degrees = self._circuit.degrees(self._circuit.layers(slacks))[slacks.monomials].sum(axis=1)
+        degrees = across(np.add, self._circuit.degrees(self._circuit.layers(slacks))[slacks.monomials], 0)
         slacks = slacks.terms((degrees > 1) & (multipliers[slacks.rows] != 0))
         holders = source.holders[slacks.rows]
         holders = np.where(holders == SEVERAL, source.ownership.of_terms(slacks.monomials), holders)
@@ -80,20 +80,21 @@ class Concavity:
     def _bending(self, terms: Stack) -> Stack:
         """The terms that may bend in their player's decisions, with the factors that it cannot move as numbers."""
         moves = may_move(self._owners[terms.monomials], terms.rows[:, None])
-        bends = np.where(moves, self._degrees[terms.monomials], 0.0).sum(axis=1) > 1
-        terms, moves = terms.terms(bends), moves[bends]
-        numbers = np.where(moves, 1.0, self._values[terms.monomials]).prod(axis=1)
+        bends = np.flatnonzero(across(np.add, np.where(moves, self._degrees[terms.monomials], 0.0), 0) > 1)
+        terms, moves = terms.terms(bends), moves.take(bends, axis=0)
+        numbers = across(np.multiply, np.where(moves, 1.0, self._values[terms.monomials]), 1.0)
         monomials = products(np.where(moves, terms.monomials, -1))
         return Stack(terms.rows, monomials, terms.coefficients * numbers, terms.count)
 
     def _opened(self, terms: Stack) -> Stack:
         """Those terms, with each sum that is not linear replaced by its own terms."""
-        closed: list[Stack] = []
+        closed, is_open = list[Stack](), (self._degrees > 1) & (self._functions == "sum")
         while True:
             terms = self._bending(terms)
-            is_sum = (self._degrees[terms.monomials] > 1) & (self._functions[terms.monomials] == "sum")
-            closed.append(terms.terms(~is_sum.any(axis=1)))
-            holding = np.flatnonzero(is_sum.any(axis=1))
+            is_sum = is_open[terms.monomials]
+            holds_one = across(np.logical_or, is_sum, False)
+            closed.append(terms.terms(~holds_one))
+            holding = np.flatnonzero(holds_one)
             if not len(holding):
                 return Stack.total(closed)
             terms, places = terms.terms(holding), is_sum[holding].argmax(axis=1)

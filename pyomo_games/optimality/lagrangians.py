@@ -10,7 +10,7 @@ import numpy as np
 from pyomo_games.algebra.calculus import SMOOTH, slopes
 from pyomo_games.algebra.circuit import Circuit
 from pyomo_games.algebra.forms import LONG, Form, Ints
-from pyomo_games.algebra.stack import Stack, products
+from pyomo_games.algebra.stack import Stack, across, products
 from pyomo_games.algebra.system import System
 from pyomo_games.game.game import Game
 from pyomo_games.optimality.conditions import rows_with_duals
@@ -69,7 +69,7 @@ class Lagrangians:
         )
         if functions.monomials.shape[1] > 1:
             # Terms that cancel would make a linear function look nonlinear.
-            is_product = (functions.monomials >= 0).sum(axis=1) > 1
+            is_product = across(np.add, functions.monomials >= 0, 0) > 1
             functions = Stack.total([functions.terms(~is_product), functions.terms(is_product).merged()])
         # The multipliers become variables, and so move before the atoms.
         atoms = total + np.arange(len(circuit.functions) + made.count)

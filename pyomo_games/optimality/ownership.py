@@ -4,7 +4,7 @@ import numpy as np
 
 from pyomo_games.algebra.circuit import Circuit
 from pyomo_games.algebra.forms import Flags, Ints
-from pyomo_games.algebra.stack import Lookup
+from pyomo_games.algebra.stack import Lookup, across
 from pyomo_games.game.game import Game
 
 #: In the place of a player's number: all players, or at least two; and none.
@@ -27,7 +27,7 @@ class Ownership:
         self.owners = _named(self._least, self._most)
 
     def _span(self, monomials: Ints) -> tuple[Ints, Ints]:
-        return self._least[monomials].min(axis=1, initial=self.players), self._most[monomials].max(axis=1, initial=-1)
+        return across(np.minimum, self._least[monomials], self.players), across(np.maximum, self._most[monomials], -1)
 
     def of_terms(self, monomials: Ints) -> Ints:
         """The owner of each product of symbols."""

@@ -15,37 +15,35 @@ _NOISE = 1e-10
 
 @dataclass(frozen=True)
 class Monotonicity:
-    """`least` is relative to the largest eigenvalue. Only if it `is_exact` is it more than an estimate from above."""
+    """Whether the game is shown not to be monotone, and whether it is proved strictly so."""
 
-    least: float
-    is_exact: bool
-
-    @property
-    def is_violated(self) -> bool:
-        """Whether the game is shown not to be monotone."""
-        return self.least < -_NOISE
-
-    @property
-    def is_strict(self) -> bool:
-        """Whether the game is proved to be strictly monotone."""
-        return self.is_exact and self.least > _NOISE
+    is_violated: bool
+    is_strict: bool
 
 
 def monotonicity(traits: Traits) -> Monotonicity:
     """For a linear-quadratic game, in the decisions and the prices."""
     jacobian, size = traits.system.jacobian(np.ones(traits.system.circuit.size)), traits.game.box.size
     if not size:
-        return Monotonicity(1.0, True)
+        return Monotonicity(False, True)
     if jacobian.total <= _MOST_DENSE:
         matrix = jacobian.dense()[:size, :size]
         # With a unit diagonal the figure does not depend on the variables' units.
         scale = np.sqrt(np.where(np.diag(matrix) != 0, np.abs(np.diag(matrix)), np.abs(matrix).max() or 1.0))
         matrix = matrix / np.outer(scale, scale)
-        return Monotonicity(
-            float(np.linalg.eigvalsh(matrix + matrix.T)[0] / (2 * np.abs(matrix).sum(axis=1).max() or 1.0)), True
-        )
+        matrix = (matrix + matrix.T) / (2 * np.abs(matrix).sum(axis=1).max() or 1.0)
+        is_strict = _is_definite(matrix, -_NOISE)
+        return Monotonicity(not (is_strict or _is_definite(matrix, _NOISE)), is_strict)
     values = _ritz_values(jacobian, size)
-    return Monotonicity(float(values[0] / (np.abs(values).max() or 1.0)), False)
+    return Monotonicity(bool(values[0] < -_NOISE * np.abs(values).max()), False)
+
+
+def _is_definite(matrix: Floats, shift: float) -> bool:
+    try:
+        np.linalg.cholesky(matrix + shift * np.eye(len(matrix)))
+    except np.linalg.LinAlgError:
+        return False
+    return True
 
 
 def _ritz_values(jacobian: Jacobian, size: int) -> Floats:

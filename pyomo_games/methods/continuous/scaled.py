@@ -21,7 +21,7 @@ class Scaled:
     """
 
     def __init__(self, traits: Traits, clock: Clock) -> None:
-        self.lower, self.upper = traits.conditions.lower, traits.conditions.upper
+        self.lower, self.upper = traits.lagrangians.lower, traits.lagrangians.upper
         self.system, self.is_linear, self.clock = traits.system, traits.is_linear_quadratic, clock
         self.decisions, self._orderings = traits.game.decisions, (Orderings(), Orderings())
         jacobian = self.system.jacobian(self.inside(np.ones(len(self.lower))))
