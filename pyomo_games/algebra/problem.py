@@ -81,10 +81,15 @@ class Region:
         """The rows that are not linear."""
         return self._sorted_rows[1]
 
+    @property
+    def linear_rows(self) -> list[Row]:
+        """The others, in the order of `linear`."""
+        return self._sorted_rows[0]
+
     @cached_property
     def linear(self) -> LinearRows:
         """The linear rows as arrays."""
-        rows = self._sorted_rows[0]
+        rows = self.linear_rows
         stack = Stack.of([self.tape.expand(row.form) for row in rows])
         columns = across(np.maximum, stack.monomials, -1)
         constants = sums(stack.rows, stack.coefficients * (columns < 0), len(rows))
@@ -136,7 +141,7 @@ class Region:
         """The rows that `x` breaks by more than rounding, whatever units they are written in."""
         if not self.rows:
             return []
-        found = [self._sorted_rows[0][index] for index in self._broken(x, slack)]
+        found = [self.linear_rows[index] for index in self._broken(x, slack)]
         point = Point(self.tape, x)
         for row in self.nonlinear:
             value = point.value(row.form)
@@ -159,7 +164,7 @@ class Region:
         reach = np.abs(self.implied_bounds).max(axis=0)
         doubt = np.where(self.integer, 0.0, np.where(reach > 1e-11, np.minimum(reach, 1.0), 1.0))
         loose = linear.by_row(np.minimum(np.abs(linear.value) * doubt[linear.column], 1.0))
-        size += [abs(row.form.constant) for row in self._sorted_rows[0]]
+        size += [abs(row.form.constant) for row in self.linear_rows]
         room = np.where(loose > 0, slack * (size + loose), _INTEGER_SLACK * size)
         empty = np.bincount(linear.row, minlength=len(room)) == 0
         room[empty] = np.maximum(room[empty], _INTEGER_SLACK)

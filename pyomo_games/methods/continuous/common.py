@@ -41,7 +41,7 @@ def settle(run: Run, problem: Complementarity, more: Iterable[Floats] = ()) -> b
 
     `more` are further starts for the interior path.
     """
-    game, has_passed = run.game, None
+    game, has_passed, is_doubted = run.game, None, False
     warm = warm_point(game, problem) if run.options.warmstart else None
     attempts = problem.attempts(warm, None if problem.is_linear and not problem.is_dense else model_values(game, 1.0))
     for number, z in enumerate(chain(attempts, map(problem.follow_path, more)), 2):
@@ -49,8 +49,9 @@ def settle(run: Run, problem: Complementarity, more: Iterable[Floats] = ()) -> b
             remember(game, z)
             return True
         has_passed = has_passed if z is None else False
-        if z is None and not problem.is_dense:
+        if z is None and not problem.is_dense and not is_doubted:
             # Each attempt on a large problem is slow, and none can succeed if its constraints conflict.
             check_feasible(run)
+            is_doubted = True
         run.note(f"optimality conditions: attempt {number}")
     return has_passed
