@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_games.algebra.clock import Clock, OutOfTimeError
-from pyomo_games.algebra.forms import Floats, Ints
+from pyomo_games.algebra.forms import Ints
 from pyomo_games.compiler.observations import read_observations
 from pyomo_games.methods.inverse.box_search import BoxSearch
 from pyomo_games.methods.inverse.convex_search import ConvexSearch
@@ -22,6 +22,8 @@ from pyomo_games.solvers.routing import families
 _CHOICES = {"find": ("one", "all"), "objective": ("regret", "hamming"), "master": ("auto", "binary_expansion")}
 # Up to this many points, a grid is swept whole.
 _LARGE_GRID = 3_000_000
+
+_Search = GridSearch | ConvexSearch | BoxSearch | MasterSearch
 
 
 def estimate(
@@ -61,9 +63,9 @@ def estimate(
             f"This question needs a grid, but the unknown '{unknown.name}' has no step. Give (low, high, step)."
         )
     witnesses = [Witness(seen, p, settings.engine, clock) for seen in read for p in range(len(seen.game.players))]
-    ranges, gap = np.array([[unknown.low, unknown.high] for unknown in checked]), ""
+    search: _Search
+    ranges, gap, remark = np.array([[unknown.low, unknown.high] for unknown in checked]), "", ""
     with Progress(clock, settings.tee) as progress:
-        search: GridSearch | ConvexSearch | BoxSearch | MasterSearch
         is_linear, steps = all(seen.is_linear for seen in read), [unknown.step is not None for unknown in checked]
         is_small = all(steps) and np.prod([unknown.count for unknown in checked], dtype=float) <= _LARGE_GRID
         if needs_grid or (master == "auto" and is_small):
@@ -77,21 +79,22 @@ def estimate(
         progress.step("inverse_cuts: started")
         try:
             gap = search.run()
-            ranges = ranges if gap else search.ranges()
         except (OutOfTimeError, KeyboardInterrupt) as stop:
             gap = "the time limit came first" if isinstance(stop, OutOfTimeError) else "the search was interrupted"
-    gap = gap or next((witness.doubt for witness in witnesses if witness.doubt), "")
+        gap = gap or next((witness.doubt for witness in witnesses if witness.doubt), "")
+        try:
+            if not gap:
+                progress.step("inverse_cuts: finding the ranges")
+                ranges, remark = search.ranges(), getattr(search, "remark", "")
+        except (OutOfTimeError, KeyboardInterrupt):
+            remark = "The search was stopped before the ranges were narrowed."
     names = [unknown.name for unknown in checked]
     points = [dict(zip(names, values.tolist(), strict=True)) for values in search.minimisers]
     result = Estimate(
         Status.not_found if not points else Status.unproven if gap else Status.solved,
-        f"{gap[:1].upper()}{gap[1:]}." if gap else getattr(search, "remark", ""),
+        f"{gap[:1].upper()}{gap[1:]}." if gap else remark,
         points[0] if points else {},
-        None
-        if not points
-        else search.loss
-        if isinstance(search, ConvexSearch)
-        else _regret(witnesses, search.minimisers[0]),
+        _regret(witnesses, search) if points else None,
         round(search.loss) if points and objective == "hamming" else None,
         {name: (low, high) for name, (low, high) in zip(names, ranges.tolist(), strict=True)},
         clock.elapsed,
@@ -104,9 +107,11 @@ def estimate(
     return result
 
 
-def _regret(witnesses: list[Witness], values: Floats) -> float:
-    """The best replies at a point that was judged are among the cuts."""
-    point = np.append(values, 1.0)[None]
+def _regret(witnesses: list[Witness], search: _Search) -> float:
+    """But in a convex search, the best replies at a point that was judged are among the cuts."""
+    if isinstance(search, ConvexSearch):
+        return search.loss
+    point = np.append(search.minimisers[0], 1.0)[None]
     gains = [max([0.0, *(float(cut.at(point)[0]) for cut in witness.cuts)]) for witness in witnesses]
     return sum(gain for gain, witness in zip(gains, witnesses, strict=True) if gain > 1e-12 * witness.size) + 0.0
 

@@ -15,7 +15,7 @@ _GRID_GAP, _GAP = 1e-10, 1e-7
 _NARROWEST = 1e-9
 _POPULATION = 80
 _BATCH_WORK = 600_000
-_MOST_BOXES_FOR_RANGES = 20_000
+_MOST_BOXES_FOR_RANGES, _MOST_POINTS_FOR_RANGES = 20_000, 40
 
 
 class BoxSearch:
@@ -63,7 +63,7 @@ class BoxSearch:
         stack, count = [np.array([[0 * self._last, self._last]])], 0
         while stack:
             self._note(f"inverse_cuts: {count:,} boxes, least regret {self.loss:.6g}")
-            boxes, size = stack.pop(), max(16, min(512, _BATCH_WORK // self._cuts.work))
+            boxes, size = stack.pop(), max(16, min(2048, _BATCH_WORK // self._cuts.work))
             while stack and len(boxes) < size:
                 boxes = np.concatenate([stack.pop(), boxes])
             stack += [boxes[:-size]] * (len(boxes) > size)
@@ -121,17 +121,22 @@ class BoxSearch:
             self._descend()
         return needed
 
+    def _add_cuts(self, point: Floats) -> bool:
+        """Add the replies that a quick search finds at a point. Gives whether any is new."""
+        before = sum(len(witness.cuts) for witness in self._witnesses)
+        for witness in self._witnesses:
+            witness.regret(self._tidied(point), exactly=False)
+        self._cuts = Cuts(self._witnesses, len(point))
+        return sum(len(witness.cuts) for witness in self._witnesses) > before
+
     def _judge(self, point: Floats) -> None:
-        """Find the point's regret, unless a local search first finds new cuts, which may exclude it."""
-        witnesses, values = self._witnesses, self._tidied(point)
-        before = sum(len(witness.cuts) for witness in witnesses)
-        for witness in witnesses:
-            witness.regret(values, exactly=False)
-        if sum(len(witness.cuts) for witness in witnesses) == before or not self.minimisers:
+        """Find the point's regret, unless a quick search first finds new cuts, which may exclude it."""
+        if not self._add_cuts(point) or not self.minimisers:
+            values = self._tidied(point)
             self._judged.add(point.tobytes())
-            if (loss := sum(witness.regret(values, exactly=True) for witness in witnesses)) < self.loss:
+            if (loss := sum(witness.regret(values, exactly=True) for witness in self._witnesses)) < self.loss:
                 self.loss, self.minimisers, self._best = loss, [values], point
-        self._cuts = Cuts(witnesses, len(point))
+            self._cuts = Cuts(self._witnesses, len(point))
 
     def _descend(self) -> None:
         """Judge the point that the cuts put lowest, as differential evolution finds it, while that may gain."""
@@ -158,17 +163,25 @@ class BoxSearch:
     def ranges(self) -> Floats:
         """For each unknown, an interval around all that the cuts leave as low as the best, after some more halving."""
         boxes, count = np.concatenate([np.array([[self._best, self._best]]), *self._ties]), 0
-        reached = np.array([self._best, self._best])
+        reached, tries = np.array([self._best, self._best]), 0
         while count < _MOST_BOXES_FOR_RANGES:
             is_due = self._outermost(boxes, reached)
             if not is_due.any():
                 break
             due, bounds, blame = self._bounded(boxes[is_due], is_judging=False)
-            count, kept = count + max(50, len(due)), bounds <= self.loss + self._gap
+            count, kept = count + max(200, len(due)), bounds <= self.loss + self._gap
             due, blame = due[kept], blame[kept]
             points = self._snapped(due.mean(axis=1))
             is_point = (due[:, 1] - due[:, 0]).max(axis=1) < _NARROWEST
-            inside = np.vstack([reached, points[self._regrets(points) <= self.loss + self._gap], *due[is_point]])
+            tied = points[self._regrets(points) <= self.loss + self._gap]
+            while len(tied) and tries < _MOST_POINTS_FOR_RANGES:
+                # Before a point widens the ranges, replies at it get the chance to exclude it.
+                beyond = (np.maximum(reached[0] - tied, tied - reached[1]) / np.maximum(self._last, 1)).max(axis=1)
+                tries += bool(beyond.max() > 0)
+                if beyond.max() <= 0 or not self._add_cuts(tied[beyond.argmax()]):
+                    break
+                tied = tied[self._regrets(tied) <= self.loss + self._gap]
+            inside = np.vstack([reached, tied, *due[is_point]])
             reached = np.array([inside.min(axis=0), inside.max(axis=0)])
             boxes = np.concatenate([boxes[~is_due], self._halves(due[~is_point], blame[~is_point])])
         corners = np.vstack([reached, *boxes.transpose(1, 0, 2)])

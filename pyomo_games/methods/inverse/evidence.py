@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_games.algebra.calculus import Differentiator, NotSmoothError
 from pyomo_games.algebra.clock import Clock
-from pyomo_games.algebra.forms import Floats, Point, share
+from pyomo_games.algebra.forms import Floats, Form, Point, share
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.compiler.observations import Gain, Observation
 from pyomo_games.modeling.errors import GameError
@@ -41,6 +42,14 @@ class Cut:
             for matrix in self.sides
         )
         return points @ self.linear + share(own, rivals) @ self.weights
+
+    @cached_property
+    def gradient(self) -> dict[int, Form]:
+        """The gain's slope in each unknown, on its tape; nothing if it has kinks."""
+        try:
+            return Differentiator(self.gain.tape).gradient(self.gain.form)
+        except NotSmoothError:
+            return {}
 
     def least(self, lower: Floats, upper: Floats) -> float:
         """A bound on the gain within a box."""

@@ -7,11 +7,12 @@ For others it holds them all, and best replies at its far ends cut it down.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 
-from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.forms import Flags, Floats
 from pyomo_games.engines.growing import GrowingLP
 from pyomo_games.methods.inverse.evidence import Witness
@@ -22,7 +23,7 @@ from pyomo_games.replies.replier import NoBestReplyError
 # A bound binds within this many units. A direction is unseen if the conditions move by less than the second.
 _BINDING, _UNSEEN = 1e-6, 1e-6
 _SLACK = 1e-8
-_MOST_REPLIES = 3_000
+_MOST_REPLIES = 1_500
 
 
 class Minimisers:
@@ -107,15 +108,20 @@ class Minimisers:
 
     def ranges(self) -> Floats:
         """For each unknown the least and the most, widened by what rounding leaves open."""
-        ends, columns = np.where(self._pinned, 0.0, self._ends), np.arange(self._count)
-        for column in np.flatnonzero(~self._pinned).tolist():
-            for side, sign in enumerate((-1.0, 1.0)):
-                self._program.set_costs(columns, sign * (columns == column))
-                while (vertex := self._program.maximize(self._clock)) is not None:
-                    ends[side, column] = vertex.x[column]
-                    if abs(vertex.x[column]) <= 100 * _SLACK or not self._cut_off(vertex.x):
-                        break
-                self.is_tight &= vertex is not None
+        ends = np.where(self._pinned, 0.0, self._ends)
+        try:
+            for is_checking in (False, True)[: 1 + bool(len(self._open))]:
+                for column, side in product(np.flatnonzero(~self._pinned).tolist(), (0, 1)):
+                    self._program.set_costs(
+                        np.arange(self._count), (2.0 * side - 1) * np.eye(1, self._count, column)[0]
+                    )
+                    while (vertex := self._program.maximize(self._clock)) is not None:
+                        ends[side, column] = vertex.x[column]
+                        if not is_checking or abs(vertex.x[column]) <= 100 * _SLACK or not self._cut_off(vertex.x):
+                            break
+                    self.is_tight &= vertex is not None
+        except OutOfTimeError:
+            self.is_tight = False
         blurred = np.clip(ends + np.array([[-1], [1]]) * (self._blur + _SLACK), *self._ends)
         box = np.array([self._saddle.lower, self._saddle.upper])[:, self._saddle.unknowns]
         return np.where(blurred == self._ends, box, self._values + self._units * blurred).T

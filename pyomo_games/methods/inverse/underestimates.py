@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pyomo_games.algebra.calculus import Differentiator, NotSmoothError
 from pyomo_games.algebra.forms import Floats, Ints, Point, share
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.methods.inverse.evidence import Cut, Witness
@@ -183,11 +182,7 @@ class _AnyCut:
     """A cut of any form, bounded by intervals: on its slopes where that is tighter, and else on itself."""
 
     def __init__(self, cut: Cut) -> None:
-        self._tape, self._form = cut.gain.tape.copy(), cut.gain.form
-        try:
-            self._gradient = Differentiator(self._tape).gradient(self._form)
-        except NotSmoothError:
-            self._gradient = {}
+        self._cut, self._tape, self._form = cut, cut.gain.tape, cut.gain.form
 
     def at(self, points: Floats) -> Floats:
         return Point(self._tape, points).value(self._form)
@@ -199,15 +194,16 @@ class _AnyCut:
 
     def tangent(self, centres: Floats, radii: Floats) -> tuple[Floats, Floats, Floats]:
         """The level and the slopes of a linear function below the cut in each box, and each side's blame."""
+        gradient = self._cut.gradient
         ranges, point = Ranges(self._tape, (centres - radii).T, (centres + radii).T), Point(self._tape, centres)
         slopes, errors = np.zeros((2, *centres.shape))
         with np.errstate(all="ignore"):
-            for column, form in self._gradient.items():
+            for column, form in gradient.items():
                 low, high = ranges.of(form)
                 slopes[:, column], errors[:, column] = (low + high) / 2, (high - low) / 2 * radii[:, column]
             value, least = point.value(self._form), np.where(radii.any(axis=1), ranges.of(self._form)[0], np.inf)
             level, least = value - errors.sum(axis=1), np.fmin(least, value)
-            is_better = (level - 0.5 * (np.abs(slopes) * radii).sum(axis=1) >= least) & bool(self._gradient)
+            is_better = (level - 0.5 * (np.abs(slopes) * radii).sum(axis=1) >= least) & bool(gradient)
             is_better &= np.isfinite(level + slopes.sum(axis=1))
             errors = np.where(
                 is_better[:, None], errors, np.nan_to_num(value - least, posinf=1e9)[:, None] * self._parts(radii)
