@@ -66,3 +66,18 @@ def peak_load_by_hand(intercepts, slope, costs, nodes, bases, rises):
             expr=sum(m.seller[n, t].profit.expr for t in days) - fee * firm.capacity, sense=pyo.maximize
         )
     return m
+
+
+def capacities(costs, intercept=24, whole=False):
+    """Firms build capacity at these unit costs, and then sell within it at the price `intercept` less their sales."""
+    m, firms = pyo.ConcreteModel(), range(len(costs))
+    m.firm = pg.Player(firms)
+    m.seller = pg.Player(firms, stage=2, continues=m.firm)
+    for n, firm in m.firm.items():
+        firm.capacity = pyo.Var(bounds=(0, intercept), within=pyo.Integers if whole else pyo.Reals)
+        firm.cost = pyo.Objective(expr=costs[n] * firm.capacity)
+        m.seller[n].sales = pyo.Var(within=pyo.NonNegativeReals)
+    for n, seller in m.seller.items():
+        seller.limit = pyo.Constraint(expr=seller.sales <= m.firm[n].capacity)
+        seller.revenue = pyo.Objective(expr=(intercept - sum(m.seller[:].sales)) * seller.sales, sense=pyo.maximize)
+    return m

@@ -12,8 +12,9 @@ from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats, Form, Point, Tape
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Region, Row
-from pyomo_games.engines.base import Ending, Solution
+from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
 from pyomo_games.engines.precise import precise_maximum
+from pyomo_games.game.task import Task
 from pyomo_games.optimality.conditions import Conditions, rows_with_duals
 from pyomo_games.optimality.pairs import PairedProblem, Units
 from pyomo_games.optimality.singularities import singularities
@@ -28,32 +29,18 @@ _MULTIPLIER_SUMS = (4.0, 64.0, 1024.0)
 
 
 class Mpec:
-    """One leader's problem, while its rivals keep their decisions in `x`. For None, any point that suits all leaders.
+    """A task with the followers' equilibrium relaxed to their optimality conditions.
 
-    A solution's point holds the variables of the conditions, the game's first, and its value is the leader's utility.
-    Integer followers only keep their constraints and the `cuts`.
+    A solution's point holds the variables of the conditions, the game's first, and its value is the task's goal.
+    Followers without conditions only keep their constraints and the `cuts`.
     """
 
-    def __init__(self, traits: Traits, leader: int | None, x: Floats, clock: Clock) -> None:
-        self._traits, self._game, self._clock = traits, traits.game, clock
-        game, movers = traits.game, traits.game.leaders if leader is None else [leader]
-        self._utility = Form() if leader is None else game.players[leader].utility
-        self._subject = "the leaders" if leader is None else f"the leader '{game.players[leader].name}'"
-        self._rivals = np.flatnonzero(np.isin(game.owner, [p for p in game.leaders if p not in movers]))
-        self._x = x
-        integer = [game.players[p] for p in game.followers if p not in game.continuous_followers]
+    def __init__(self, traits: Traits, task: Task, clock: Clock) -> None:
+        self._traits, self._game, self._task, self._clock = traits, traits.game, task, clock
+        self._utility, self.demands = task.goal, list(task.demands)
+        game = traits.game
         with_duals = {id(row) for row, _ in rows_with_duals(game)}
-        shared = [row for row in game.shared if not np.isin(game.tape.variables(row.form), self._rivals).all()]
-        #: The rows that bind the leader, and that no follower cares about.
-        self.demands = [
-            *(row for p in movers for row in game.players[p].coupled),
-            *(row for row in shared if row not in game.rows_shared_by(game.followers)),
-        ]
-        self._rows = [
-            *(row for p in movers for row in game.players[p].rows),
-            *(row for member in integer for row in (*member.rows, *member.coupled)),
-            *(row for row in game.rows_shared_by(game.followers) if id(row) not in with_duals),
-        ]
+        self._rows = [*task.rows, *(row for row in task.followers_rows if id(row) not in with_duals)]
 
     def maximize(self, cuts: Cuts) -> Solution:
         """The leader's best point among those that satisfy the conditions."""
@@ -64,22 +51,31 @@ class Mpec:
         """Whether the conditions may be satisfied together with these of the `demands`."""
         return self._solve(self._traits.conditions, Form(), demands, cuts).ending is not Ending.INFEASIBLE
 
-    def missed(self, cuts: Cuts, value: float) -> tuple[float, str]:
-        """The most above `value` that the leader may get at a reaction that `maximize` does not see, with the cause.
+    def missed(self, cuts: Cuts, value: float) -> Solution:
+        """The best of the reactions that `maximize` does not see, if its bound is above `value`, with the cause.
 
         Those are the reactions close to a pole, and those that need not satisfy the conditions.
         """
-        bounds = [(-math.inf, ""), *self._near_poles(cuts), *self._without_multipliers(cuts)]
-        bound, reason = max(bounds, key=lambda pair: pair[0])
-        return (bound, reason) if bound > value else (-math.inf, "")
+        best = max(
+            [*self._near_poles(cuts), *self._without_multipliers(cuts)],
+            key=lambda found: found.bound,
+            default=INFEASIBLE,
+        )
+        return best if best.bound > value else INFEASIBLE
 
-    def _near_poles(self, cuts: Cuts) -> Iterator[tuple[float, str]]:
+    @property
+    def sees_all(self) -> bool:
+        """Whether nothing can be `missed`."""
+        return not (self._poles or self._traits.curvature.curved_rows or singularities(self._game))
+
+    def _near_poles(self, cuts: Cuts) -> Iterator[Solution]:
         for (base, size), (outer, inner) in product(self._poles, pairwise(_SHELLS)):
             shell = Row(base, inner * size, outer * size)
             found = self._solve(self._traits.conditions, self._utility, self.demands, cuts, [shell])
-            yield found.bound, "the search did not close next to a division by zero; bound the variables away from it"
+            reason = "the search did not close next to a division by zero; bound the variables away from it"
+            yield replace(found, x=None, reason=reason)
 
-    def _without_multipliers(self, cuts: Cuts) -> Iterator[tuple[float, str]]:
+    def _without_multipliers(self, cuts: Cuts) -> Iterator[Solution]:
         """A best reply has multipliers unless a function has no slope there, or the gradients of its constraints are
         dependent with a nonlinear one among them (Fritz John). Each of these cases is a set of feasible points."""
         game, curved = self._game, {id(row): row for row, _ in self._traits.curvature.curved_rows}
@@ -103,7 +99,8 @@ class Mpec:
         for row, cause in cases:
             found = self._solve(conditions, utility, demands, cuts, [row])
             bound = math.inf if game.priced and found.ending is not Ending.INFEASIBLE else found.bound
-            yield bound, f"where {cause}, a follower's reply need not satisfy its optimality conditions"
+            reason = f"where {cause}, a follower's reply need not satisfy its optimality conditions"
+            yield replace(found, x=None if game.priced else found.x, bound=bound, reason=reason)
 
     @cached_property
     def _multiplier_limit(self) -> list[Row]:
@@ -144,21 +141,15 @@ class Mpec:
         linear = {base.key: tape.expand(base) for base in bases if tape.degree(base) == 1}
         if not linear:
             return []
-        ranges, units = Ranges(tape, *self._held(game.box.lower, game.box.upper)), Units(conditions).unit
+        ranges, units = Ranges(tape, self._task.lower, self._task.upper), Units(conditions).unit
         sized = ((base, float(np.abs(base.linear(len(units)) * units).max())) for base in linear.values())
         return [(base, size) for base, size in sized if 0 <= ranges.of(base)[0] < _SHELLS[0] * size]
-
-    def _held(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-        """These bounds with the rivals' decisions fixed."""
-        lower, upper = lower.copy(), upper.copy()
-        lower[self._rivals] = upper[self._rivals] = self._x[self._rivals]
-        return lower, upper
 
     def _solve(
         self, conditions: Conditions, utility: Form, demands: list[Row], cuts: Cuts, more: Sequence[Row] = ()
     ) -> Solution:
         game, rows = self._game, [*self._rows, *demands]
-        lower, upper = self._held(conditions.lower, conditions.upper)
+        lower, upper = held_bounds(conditions, self._task)
         least, most = Region(
             conditions.tape, lower, upper, np.zeros(len(lower), dtype=bool), tuple(more)
         ).implied_bounds
@@ -175,7 +166,7 @@ class Mpec:
         goal = paired.form(conditions.widened(utility), conditions.tape)
         for form in dict.fromkeys([paired.simplified(goal), goal]):
             found = precise_maximum(
-                paired.problem(form, scaled), paired.pairs, self._clock, f"the problem of {self._subject}"
+                paired.problem(form, scaled), paired.pairs, self._clock, f"the problem of {self._task.subject}"
             )
             if found.ending is not Ending.FAILED:
                 break
@@ -188,3 +179,13 @@ class Mpec:
         agrees = found.value - value <= 1e-6 * max(1.0, abs(value))
         bound = value + (found.bound - found.value) if agrees else found.bound
         return replace(found, x=z, value=value, bound=max(value, min(highest, bound)))
+
+
+def held_bounds(conditions: Conditions, task: Task) -> tuple[Floats, Floats]:
+    """The conditions' bounds with the task's, and with no multipliers for the followers who do not react."""
+    lower, upper, still = conditions.lower.copy(), conditions.upper.copy(), np.flatnonzero(~task.reacts)
+    lower[still], upper[still] = task.lower[still], task.upper[still]
+    moving = set(map(id, task.followers_rows))
+    idle = [j for j, dual in enumerate(conditions.multipliers, task.game.box.size) if id(dual.row) not in moving]
+    lower[idle] = upper[idle] = 0.0
+    return lower, upper

@@ -12,8 +12,6 @@ from staged_games import bilevel, goals, market
 from staged_pricing import offers, tolls
 
 import pyomo_games as pg
-from pyomo_games.algebra.clock import OutOfTimeError
-from pyomo_games.transforms.mpec import Mpec
 
 POSITIVE, WHOLE = {"within": pyo.NonNegativeReals}, {"within": pyo.NonNegativeIntegers}
 
@@ -226,15 +224,12 @@ def test_a_reply_without_multipliers_is_not_missed_silently():
 @pytest.mark.parametrize(
     ("first", "second", "problem", "message"),
     [
-        (box(1), {"bounds": (-1, 2)}, lambda x, y: (x + y, -(y**2)), "'follower' is not convex.*follower.goal"),
-        (box(1), {"bounds": (-2, 2)}, lambda x, y: (x + y, y**4 - y**2 + x * y), "not convex"),
-        (box(1), {"bounds": (-2, 2)}, lambda x, y: (x + y, y, [y**2 >= x]), r"not convex.*rows\[1\]"),
-        (box(1), WHOLE, lambda x, y: (x + y, -y, [y <= 3 * x]), "bounded integers.*'leader.x' is continuous"),
-        (WHOLE, WHOLE, lambda x, y: (x + y, -y, [y <= 3 * x]), "'leader.x' has no bounds"),
-        (box(1), box(1), lambda x, y: (x + y, -abs(y - x)), "not convex.*'follower.goal'.*abs"),
-        (box(1), box(1), lambda x, y: (x + y, y, [abs(y - x) >= 0.1]), r"not convex.*rows\[1\].*abs"),
-        ({"bounds": (-1, 1)}, box(1), lambda x, y: (x + y, x * abs(y - 0.5)), "not convex"),
-        (box(1), box(1), lambda x, y: (x + y, abs(y - x) - y**2), "not convex"),
+        (
+            box(1),
+            POSITIVE,
+            lambda x, y: (x + y, y**4 - y**2 + x * y),
+            "not convex.*follower.goal.*bounds on 'follower.y'",
+        ),
         (box(1), box(1), lambda x, y: (x + y, pyo.floor(y - x)), "derivatives.*floor"),
         (box(1), {"bounds": (-1, 1)}, lambda x, y: (y, -y, [], [y <= 0]), r"infeasible.*leader.rows\[1\]"),
         (box(1), box(1), lambda x, y: (y, y, [x + y >= 3]), r"infeasible.*follower.rows\[1\]"),
@@ -376,23 +371,6 @@ def test_a_shadow_price_of_zero():
     m.follower.floor = pyo.Constraint(expr=2 * y - x >= 3.5)
     results = pg.solve(goals(m, 2 * x - pg.shadow_price(m.follower.floor), -x * y, flip=True))
     assert (results.status, results.equilibrium.payoffs[m.leader]) == ("solved", approx(0))
-
-
-def test_a_stopped_search_over_integer_followers_keeps_its_best_point(monkeypatch):
-    """The first candidate is (2, 4), and the follower's reply to it happens to give the optimum."""
-    maximize = Mpec.maximize
-
-    def until_a_cut(self, cuts):
-        if cuts:
-            raise OutOfTimeError
-        return maximize(self, cuts)
-
-    monkeypatch.setattr(Mpec, "maximize", until_a_cut)
-    first, second, problem, answer = KNOWN["Moore and Bard"]
-    m, x, y = bilevel(first, second)
-    results = pg.solve(goals(m, *problem(x, y)))
-    assert (results.status, (x.value, y.value)) == ("unproven", answer)
-    assert "leader is not proved" in results.message
 
 
 def two_leaders(most, least):

@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
+from pyomo_games.game.profile import Profile
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Outcome, Run, unproved
-from pyomo_games.methods.staged.foresight import why_unforeseeable
+from pyomo_games.methods.staged.kinds import why_unforeseeable
 from pyomo_games.methods.staged.referee import StagedReferee
 from pyomo_games.modeling.errors import listing
 from pyomo_games.traits.family import Lead
@@ -15,6 +18,22 @@ def staged_referee(run: Run) -> StagedReferee:
     """The run's referee, which knows the leaders' replies."""
     assert isinstance(run.referee, StagedReferee)
     return run.referee
+
+
+def ruled_out(run: Run) -> Outcome | None:
+    """The proof that no play is subgame perfect in pure strategies, if some subgame has no pure equilibrium."""
+    is_proved, cause = staged_referee(run).unplayable
+    remark = f"No play is subgame perfect in pure strategies: {cause}."
+    return Outcome(True, remark=remark) if is_proved else None
+
+
+def warm_profile(run: Run) -> Profile | None:
+    """Under `warmstart`, the values that the model holds. A variable without one is as near 0 as it can be."""
+    game = run.game
+    if not run.options.warmstart:
+        return None
+    x = np.nan_to_num([variable.value or 0.0 for variable in game.variables], posinf=0, neginf=0)
+    return Profile.pure(game, np.clip(np.where(game.box.integer, np.round(x), x), game.box.lower, game.box.upper) + 0.0)
 
 
 def conclude(run: Run, lead: Lead) -> Outcome:

@@ -1,14 +1,16 @@
 """`diagonalization`: several leaders take turns, each with a global reply that foresees the followers."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.profile import Profile
+from pyomo_games.game.task import Task, related
 from pyomo_games.methods.options import Options
-from pyomo_games.methods.run import Aside, Method, Outcome, Run, unproved
-from pyomo_games.methods.staged.common import conclude, staged_referee, unless_scip_foresees
+from pyomo_games.methods.run import PROVED, Aside, Method, Outcome, Run, unproved
+from pyomo_games.methods.staged.common import conclude, ruled_out, staged_referee, unless_scip_foresees, warm_profile
 from pyomo_games.replies.replier import NoBestReplyError, UnboundedError
 from pyomo_games.traits.family import Lead
 from pyomo_games.traits.traits import Traits
@@ -24,8 +26,15 @@ def diagonalization(run: Run) -> Outcome:
 
     If a leader has no best reply on the way, being infeasible or unbounded there, the turns start afresh elsewhere.
     """
+    return ruled_out(run) or take_turns_from(run, warm_profile(run))
+
+
+def take_turns_from(run: Run, first: Profile | None) -> Outcome:
+    """The same, starting at a profile if one is given."""
+    if first is not None and run.referee.is_at_rest(first) and run.findings.offer(first):
+        return PROVED
     faults: list[NoBestReplyError] = []
-    for start in _starts(run):
+    for start in chain([] if first is None else [first.mean], _starts(run)):
         try:
             return _take_turns(run, _first_profile(run, start))
         except NoBestReplyError as error:
@@ -40,6 +49,7 @@ def _take_turns(run: Run, profile: Profile) -> Outcome:
     """A payoff is flat at its peak, so the turns go on after the regrets are small, for as long as the steps shrink."""
     game = run.game
     decided, history, shortest = slice(game.players[game.leaders[-1]].stop), list[Floats](), np.inf
+    decided = slice(game.decisions) if related(game, "follows") else decided
     for number in range(1, _MOST_ROUNDS + 1):
         before, was_content = profile.mean[decided], True
         faults = []
@@ -106,6 +116,9 @@ def _turn(run: Run, profile: Profile, leader: int) -> tuple[Profile, bool]:
     """The profile after a leader's turn, and whether the leader was content before it."""
     if (reply := staged_referee(run).lead(leader, profile).profile) is None:
         return profile, True
+    # A rival's move has left this leader's own followers where they were.
+    if related(run.game, "follows") and not _are_at_rest(run, profile, leader):
+        return reply, False
     check = run.referee.check(profile, leader)
     # Neither a start nor the last reply need have kept this leader's constraints.
     if check.wants_to_move or (run.game.players[leader].constraints and run.referee.violations(profile)):
@@ -114,6 +127,13 @@ def _turn(run: Run, profile: Profile, leader: int) -> tuple[Profile, bool]:
     utility = run.game.players[leader].utility
     is_no_worse = reply.point.value(utility) >= check.utility - 1e-14 * reply.point.magnitude(utility)
     return reply if is_no_worse and _distance(profile.mean, reply.mean) <= _REFINEMENT else profile, True
+
+
+def _are_at_rest(run: Run, profile: Profile, leader: int) -> bool:
+    task = Task.of(run.game, leader, profile.mean)
+    if not task.region.contains(profile.mean, 1e-6):
+        return False
+    return not any(run.referee.check(profile, p).wants_to_move for p in task.reacting)
 
 
 def _distance(x: Floats, y: Floats) -> float:
@@ -127,4 +147,11 @@ def _refusal(traits: Traits, options: Options) -> str | None:
     return fault or (None if options.find == "one" else "it finds one equilibrium only")
 
 
-METHOD = Method("diagonalization", diagonalization, _refusal, "several leaders can take turns to reply", is_staged=True)
+METHOD = Method(
+    "diagonalization",
+    diagonalization,
+    _refusal,
+    "several leaders can take turns to reply",
+    is_staged=True,
+    takes=("pessimistic",),
+)
