@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pyomo.environ as pyo
+from fuzzing import pick, solve
 
 import pyomo_games as pg
 
@@ -115,11 +116,45 @@ def mills(seed, firms, mills, regions):
         f.truck = pyo.Constraint(S, R, rule=lambda f, s, r: f.ship[s, r] <= 40 * f.route[s, r])
         f.served = pyo.Constraint(S, R, rule=lambda f, s, r: f.route[s, r] <= f.open[s])
         f.room = pyo.Constraint(S, rule=lambda f, s: sum(f.ship[s, :]) <= 10 * regions * f.open[s])
-    m.price = pyo.Expression(
-        R, rule=lambda m, r: top[r] - 40 * pyo.log(1 + sum(sum(f.ship[:, r]) for f in m.firm.values()) / 50)
-    )
+        f.sales = pyo.Var(R, bounds=(0, 40 * mills))
+        f.sold = pyo.Constraint(R, rule=lambda f, r: f.sales[r] == sum(f.ship[:, r]))
+    m.price = pyo.Expression(R, rule=lambda m, r: top[r] - 40 * pyo.log(1 + sum(m.firm[:].sales[r]) / 50))
     for f in m.firm.values():
         miles = np.linalg.norm(rng.uniform(0, 1, (mills, 1, 2)) - towns, axis=2)
-        margins = sum((m.price[r] - 15 - 40 * miles[s, r]) * f.ship[s, r] - 40 * f.route[s, r] for s in S for r in R)
+        haul = sum((15 + 40 * miles[s, r]) * f.ship[s, r] + 40 * f.route[s, r] for s in S for r in R)
+        margins = sum(m.price[r] * f.sales[r] for r in R) - haul
         f.profit = pyo.Objective(expr=margins - 50 * regions * sum(f.open.values()), sense=pyo.maximize)
     return m
+
+
+def stock_gain(m, player):
+    """What stock SCIP finds that a player gains from the model's values, on the model as it is written."""
+    alone = m.clone()
+    for other in alone.component_data_objects(pyo.Block, descend_into=False):
+        if other.name != player:
+            for variable in other.component_data_objects(pyo.Var):
+                variable.fix(skip_validation=True)
+            other.deactivate()
+    (objective,) = alone.component_data_objects(pyo.Objective, active=True)
+    before = pyo.value(objective)
+    options = {"limits/gap": 1e-6, "limits/time": 3, "propagating/probing/maxprerounds": 0}
+    results = pyo.SolverFactory("scip_direct").solve(alone, options=options, load_solutions=False)
+    alone.solutions.load_from(results)
+    return pyo.value(objective) - before
+
+
+def industrial(seed, random):
+    """Generators of every kind, confirmed by stock SCIP; and in other units, where they must earn the same."""
+    kind = {
+        "demand": pick(random, "linear", "linear", "isoelastic", "logarithmic"),
+        "fuel": pick(random, "linear", "quadratic", "power", "exponential", "switched"),
+        "named_sales": pick(random, True, False),
+    }
+    shape = seed, pick(random, 2, 3), 2, 5
+    plain, money, size = generators(*shape, **kind), pick(random, 1, 1e-6, 1e-3, 1e4), pick(random, 1, 1e-3, 1e4)
+    scaled = generators(*shape, **kind, money=money, size=size)
+    found = solve(scaled, pure=True).equilibrium
+    for name, variable in ((v.name, v) for v in plain.component_data_objects(pyo.Var)):
+        variable.set_value(found.value(name) / (size if ".out" in name or ".sales" in name else 1), True)
+    for name, payoff in found.payoffs.items():
+        assert stock_gain(plain, name) <= 3e-6 * max(abs(payoff), 1) / (money * size) + 0.02, (name, kind)

@@ -14,8 +14,10 @@ import numpy as np
 import pyomo.environ as pyo
 import wide_games
 from brute_force import Table, extreme_equilibria, rounded
+from concave_problems import gated
 from fuzzing import LIMIT, UnprovenError, attempt, pick, solve
 from games import random_integer_game
+from industrial_games import industrial
 from pyomo.mpec import Complementarity, complements
 from staged_brute_force import (
     agrees,
@@ -317,7 +319,7 @@ def peak_load(seed, random):
 
 
 CHECKS = (integer, decimals, table, shares, continuous, market, entry, inverse, reply, stages, followers, peak_load)
-CLASSES = {check.__name__: check for check in (*CHECKS, *wide_games.CHECKS)}
+CLASSES = {check.__name__: check for check in (*CHECKS, *wide_games.CHECKS, industrial, gated)}
 
 
 def try_seed(name, seed):

@@ -81,7 +81,7 @@ class Tangents:
             if best.x is None or bound < best.value - 1e3 * noise:
                 return None
             is_closed = bound <= (aim.level if best.value < aim.level else best.value + gap)
-            if is_closed or nodes:
+            if is_closed or (nodes and (nodes == 1 or found.bound > found.value + gap)):
                 reason = "" if is_closed else "its search was stopped"
                 return replace(best, bound=best.value if bound <= best.value + noise else bound, reason=reason)
             if found.x is None:

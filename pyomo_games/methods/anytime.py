@@ -12,16 +12,32 @@ from pyomo_games.methods.run import Run
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.checks import Certificate
 
+_SMALL, _STEPS = 200, 6
+
 
 def closest_met(run: Run) -> Certificate | None:
     """The feasible profile of least regret. Where none has been checked in full, one gets a last look."""
     closest = run.referee.closest
+    with suppress(OutOfTimeError, KeyboardInterrupt, GameError):
+        _walk(run)
     for profile in (run.findings.candidate, run.referee.latest, None):
         if closest.certificate is None:
             with suppress(OutOfTimeError, KeyboardInterrupt, GameError):
                 if (profile := profile or _any_profile(run)) is not None:
                     closest.consider(run.referee.last_look(profile))
     return closest.certificate
+
+
+def _walk(run: Run) -> None:
+    """A method that takes turns checks no profile in full. In a small game a few best replies do that."""
+    profile, game = run.referee.latest, run.game
+    is_small = game.box.size <= _SMALL and not game.is_staged and run.options.find != "closest"
+    for _ in range(_STEPS if is_small else 0):
+        if profile is None or not profile.is_pure or not (checks := run.referee.certify(profile).checks):
+            return
+        mover = max(game.followers, key=lambda p: checks[p].gain)
+        reply = checks[mover].reply
+        profile = None if reply is None or not checks[mover].gain else profile.replacing(mover, reply)
 
 
 def _any_profile(run: Run) -> Profile | None:

@@ -20,7 +20,7 @@ _ROUNDS = 6
 
 def contradiction(run: Run) -> str:
     """Look for one pure equilibrium afresh. If what was found should hold it and does not, add it and say so."""
-    if run.game.is_staged or (run.options.find in ("one", "traced") and run.findings.found):
+    if run.game.is_staged or (run.options.find in ("one", "traced", "closest") and run.findings.found):
         return ""
     trial = replace(run, findings=Findings(run.referee, wants_list=False), has_successor=True)
     with suppress(OutOfTimeError, NoBestReplyError):

@@ -127,6 +127,8 @@ class _Attempt:
     def stop(self, cause: str) -> None:
         self._stopped, self._outcome = cause, unproved(_STOPS[cause])
         if self.run is not None:
+            if cause == "interrupt":
+                self.run.clock.stop()
             self.run.findings.rescue()
 
     def report(self) -> Results:

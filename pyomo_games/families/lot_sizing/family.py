@@ -6,8 +6,9 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.families.congestion.flows import FlowFamily, FlowNetwork, NoFlowError
+from pyomo_games.families.lot_sizing.plant import Plant
 from pyomo_games.families.lot_sizing.replies import best_plan
-from pyomo_games.families.lot_sizing.structure import LotSizingGame, Plant
+from pyomo_games.families.lot_sizing.structure import LotSizingGame
 from pyomo_games.game.profile import Profile
 from pyomo_games.traits.family import Shortcut
 from pyomo_games.traits.traits import Traits

@@ -4,7 +4,7 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.algebra.problem import Problem
-from pyomo_games.families.lot_sizing.structure import Plant
+from pyomo_games.families.lot_sizing.plant import Plant
 
 
 def best_profits(costs: Floats, intercepts: Floats, slopes: Floats) -> tuple[Floats, Ints]:

@@ -1,94 +1,19 @@
 """Recognise the lot-sizing game of Carvalho, Pedroso, Telha and Van Vyve (2017) in a compiled game.
 
-The names `setup`, `production`, `sales` and `stock` say where to look. What is found there is read from the
-compiled rows and payoffs, so an edited model is either recognised as it now is, or not at all.
+It is read from the compiled rows and payoffs, whatever the variables are called.
 """
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from pyomo_games.algebra.forms import Floats, Ints, Point, Tape
 from pyomo_games.algebra.problem import Problem, Region
+from pyomo_games.families.lot_sizing.plant import Plant
 from pyomo_games.game.game import Game
 from pyomo_games.game.restriction import Restriction
-
-_NAMES = ("setup", "production", "sales", "stock")
-
-
-@dataclass(frozen=True)
-class Plant:
-    """A firm whose rows include the stock balances and that production needs a set-up.
-
-    `columns` holds its own columns by name and period. `most` is what a set-up allows, and `is_plain` says
-    that there is no other row or bound.
-    """
-
-    columns: Ints
-    most: Floats
-    is_plain: bool
-
-    @staticmethod
-    def recognise(game: Game, player: int, region: Region) -> Plant | None:
-        """The player as a plant, if it is one."""
-        member = game.players[player]
-        parts = [member.block.component(name) for name in _NAMES]
-        if (
-            any(part is None or not part.is_indexed() or 4 * len(part) != region.size for part in parts)
-            or not region.size
-        ):
-            return None
-        columns = np.array([[game.columns.get(id(x), -1) - member.start for x in part.values()] for part in parts])
-        if not np.array_equal(np.sort(columns, axis=None), np.arange(region.size)):
-            return None
-        if not region.binary[columns[0]].all() or np.any(region.lower < 0):
-            return None
-        setup, production, sales, stock = columns.tolist()
-        rows, balances, most = region.linear, set(), {}
-        starts = np.searchsorted(rows.row, np.arange(len(rows.lower) + 1)).tolist()
-        for row, (low, high) in enumerate(zip(rows.lower.tolist(), rows.upper.tolist(), strict=True)):
-            span = slice(starts[row], starts[row + 1])
-            entries = dict(zip(rows.column[span].tolist(), rows.value[span].tolist(), strict=True))
-            if low == high == 0:
-                balances |= {frozenset((j, sign * value) for j, value in entries.items()) for sign in (1, -1)}
-            elif len(entries) == 2 and (low, high) == (-math.inf, 0):
-                (gate, weight), (flow, unit) = sorted(entries.items(), key=lambda entry: entry[1])
-                most[gate, flow] = -weight / unit if unit > 0 else -1.0
-        for t in range(len(setup)):
-            balance = {(production[t], 1), (sales[t], -1), (stock[t], -1), *([(stock[t - 1], 1)] if t else [])}
-            if balance not in balances or most.get((setup[t], production[t]), -1) < 0:
-                return None
-        is_plain = (
-            len(region.rows) == 2 * len(setup) and not region.lower.any() and not region.integer[columns[1:]].any()
-        )
-        is_plain = is_plain and bool(np.all(region.upper[setup] == 1) and np.isinf(region.upper[columns[1:]]).all())
-        return Plant(columns, np.array([most[pair] for pair in zip(setup, production, strict=True)]), is_plain)
-
-    def economics(self, problem: Problem) -> Floats | None:
-        """Set-up, unit and holding costs, intercepts and slopes by period, if the objective is just that."""
-        if (form := problem.quadratic) is None:
-            return None
-        linear, sales = form.linear(self.columns.size)[self.columns], self.columns[2].tolist()
-        slopes = np.array([-form.terms.get((column, column), 0.0) for column in sales])
-        costs = -linear[[0, 1, 3]]
-        if sum(len(monomial) == 2 for monomial in form.terms) != len(sales) or np.any(slopes <= 0) or np.any(costs < 0):
-            return None
-        return np.vstack([costs, linear[2], slopes])
-
-    def plan(self, setups: Floats, sources: Ints, sales: Floats) -> Floats:
-        """The player's variables, when each period's sales are made in the period that `sources` names.
-
-        The sources do not fall from one period to the next, and a later one is a period's own.
-        """
-        x, periods = np.zeros(self.columns.size), len(sales)
-        production, stock = np.bincount(sources, sales, periods), np.zeros(periods)
-        for t in reversed(range(periods - 1)):
-            stock[t] = stock[t + 1] + sales[t + 1] if sources[t + 1] <= t else 0.0
-        x[self.columns] = setups, production, sales, stock
-        return x + 0.0
 
 
 @dataclass(frozen=True)
@@ -125,7 +50,8 @@ class LotSizingGame:
 
     def _agrees_with(self, game: Game) -> bool:
         """Two quadratics that agree at a point in general position are the same."""
-        x = np.random.default_rng(0).uniform(1, 2, game.box.size)
+        is_used = np.concatenate([np.isin(np.arange(plant.size), plant.columns) for plant in self.plants])
+        x = np.random.default_rng(0).uniform(1, 2, game.box.size) * is_used
         setups, production, sales, stock = self.split(x).transpose(1, 0, 2)
         costs = self.setup_costs * setups + self.unit_costs * production + self.holding_costs * stock
         profits = ((self.intercepts - self.slopes * sales.sum(axis=0)) * sales - costs).sum(axis=1)
@@ -136,10 +62,9 @@ class LotSizingGame:
         )
 
     def split(self, x: Floats) -> Floats:
-        """The game's variables by firm, name and period."""
-        return np.array(
-            [own[plant.columns] for own, plant in zip(x.reshape(len(self.plants), -1), self.plants, strict=True)]
-        )
+        """The game's variables by firm, kind and period."""
+        parts = np.split(x, np.cumsum([plant.size for plant in self.plants]))
+        return np.array([np.append(own, 0.0)[plant.columns] for own, plant in zip(parts, self.plants, strict=False)])
 
     def market(self, setups: Floats) -> tuple[Ints, Floats, Floats]:
         """For set-ups by firm and period, with any leading axes: where each sale is made, its cost, and the sales.

@@ -8,6 +8,7 @@ from pyomo_games.methods.mixed_integer.moves import Moves
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Aside, Method, Outcome, Run, unproved
 from pyomo_games.replies.checks import Certificate
+from pyomo_games.replies.knapsack import Knapsack
 from pyomo_games.replies.maximizer import is_large
 from pyomo_games.traits.traits import Traits
 
@@ -23,8 +24,11 @@ def mixed_integer(run: Run) -> Outcome:
     as long as that finds gains, and then thoroughly. The round in which nobody moves is the certificate.
     With a potential every step raises it. Without one the rounds may cycle, which proves nothing.
     """
-    moves = Moves(run)
-    profile = moves.first_profile()
+    return climb(run, moves := Moves(run), moves.first_profile())
+
+
+def climb(run: Run, moves: Moves, profile: Profile) -> Outcome:
+    """The rounds, from a feasible profile."""
     met: dict[bytes, Profile] = {}
     is_quick, returns = True, 0
     for number in range(1, _MOST_ROUNDS + 1):
@@ -59,6 +63,20 @@ def _integers(profile: Profile) -> bytes:
     return (profile.mean[profile.game.box.integer] + 0.0).tobytes()
 
 
+def _gains_by_it(traits: Traits) -> bool:
+    game = traits.game
+    if game.has_shares or game.box.size < _LEAST_VARIABLES:
+        return False
+    if game.box.integer.all():
+        return any(
+            is_large(traits.regions[p])
+            and not any(f.shortcuts(p) for f in traits.families)
+            and not Knapsack.recognise(traits.regions[p])
+            for p in game.followers
+        )
+    return not any(family.settled(Profile.zero(game)) for family in traits.families)
+
+
 def _refusal(traits: Traits, options: Options) -> str | None:
     game = traits.game
     if options.find != "one":
@@ -67,13 +85,8 @@ def _refusal(traits: Traits, options: Options) -> str | None:
         return Aside("it needs integer variables")
     for row in (row for member in game.players for row in member.coupled):
         return Aside(f"'{row.source}' binds some players and not others")
-    if options.method == "auto":
-        is_long = any(map(is_large, traits.regions)) or (
-            game.box.size >= _LEAST_VARIABLES and not game.box.integer.all()
-        )
-        has_shortcuts = all(any(family.shortcuts(p) for family in traits.families) for p in game.followers)
-        if not is_long or has_shortcuts or game.has_shares or options.engine != "auto":
-            return Aside("taking turns is quicker for this game")
+    if options.method == "auto" and (options.engine != "auto" or not _gains_by_it(traits)):
+        return Aside("taking turns is quicker for this game")
     return unless_pure_replies_suffice(traits)
 
 

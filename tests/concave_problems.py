@@ -1,0 +1,50 @@
+"""Random players whose replies come from tangents, against trying every choice of the binaries."""
+
+import itertools
+
+import numpy as np
+import pyomo.environ as pyo
+from fuzzing import pick, solve
+from scipy.optimize import minimize
+
+import pyomo_games as pg
+
+
+def gated(seed, random):
+    """Four binaries open groups of 7 activities, which share two resources and a concave revenue."""
+    money, unit = pick(random, 1, 1, 1e-5, 1e5), pick(random, 1, 1, 1e-4, 1e4)
+    use, cost, fee = random.uniform(0, 1, (2, 28)), random.uniform(0.2, 1.5, 28), random.uniform(0, 12, 4)
+    mix, kinds = random.uniform(0, 1, (3, 28)) * (random.uniform(0, 1, (3, 28)) < 0.4), random.integers(0, 5, 3)
+    mix[:, 0], gate, synergy = 1, pick(random, 6, 6, 1e3, 1e6, 1e9), pick(random, 0, 0, 3, -3)
+
+    def profit(x, z, lib):
+        totals = [sum(w * v for w, v in zip(row, x, strict=True) if w) for row in mix]
+        curves = [
+            lambda s: 5 * s - 0.2 * s * s,
+            lambda s: 25 * lib.log(1 + s),
+            lambda s: 12 * (s + 0.1) ** 0.6,
+            lambda s: 60 * (1 - lib.exp(-s / 8)),
+            lambda s: 90 * s / (s + 7),
+        ]
+        revenue = sum(curves[kind](total) for kind, total in zip(kinds, totals, strict=True))
+        spent = sum(c * v for c, v in zip(cost, x, strict=True)) + sum(f * v for f, v in zip(fee, z, strict=True))
+        return revenue - spent + synergy * z[0] * z[1]
+
+    m = pyo.ConcreteModel()
+    m.firm = f = pg.Player()
+    f.z, f.x = pyo.Var(range(4), within=pyo.Binary), pyo.Var(range(28), bounds=(0, pick(random, None, 1e9, 50 * unit)))
+    f.gate = pyo.Constraint(range(4), rule=lambda f, g: sum(f.x[j] for j in range(g, 28, 4)) <= gate * unit * f.z[g])
+    f.stock = pyo.Constraint(range(2), rule=lambda f, r: sum((use[r, j] + 0.3) * f.x[j] for j in f.x) <= 15 * unit)
+    f.goal = pyo.Objective(
+        expr=money * profit([v / unit for v in f.x.values()], list(f.z.values()), pyo), sense=pyo.maximize
+    )
+    rows = np.vstack([use + 0.3, np.arange(28) % 4 == np.arange(4)[:, None]])
+    best = -np.inf
+    for z in itertools.product((0, 1), repeat=4):
+        room = np.append([15, 15], [gate] * 4)
+        limits = {"type": "ineq", "fun": lambda x, room=room: room - rows @ x, "jac": lambda x: -rows}
+        bounds = [(0, 50 * z[j % 4]) for j in range(28)]
+        found = minimize(lambda x, z=z: -profit(x, z, np), np.zeros(28), bounds=bounds, constraints=limits, tol=1e-10)
+        best = max(best, -found.fun if np.all(rows @ found.x <= room + 1e-7) else -np.inf)
+    equilibrium = solve(m).equilibrium
+    assert abs(equilibrium.welfare / money - best) <= 2e-6 * max(best, 1 / money), (equilibrium.welfare / money, best)
