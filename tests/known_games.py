@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pyomo.environ as pyo
 from games import cournot, maximize, pennies, players, table_game
 from pyomo.mpec import Complementarity, complements
-from staged_games import bilevel, goals, market
+from staged_games import bilevel, capacities, goals, market
 
 import pyomo_games as pg
 
@@ -42,7 +42,7 @@ def contest():
 
 
 def integer_follower():
-    m, x, y = bilevel({"within": pyo.NonNegativeIntegers}, {"within": pyo.NonNegativeIntegers})
+    m, x, y = bilevel({"within": pyo.Integers, "bounds": (0, 9)}, {"within": pyo.NonNegativeIntegers})
     return goals(m, x - 4 * y, y, [x + y >= 3, y <= 2 * x, 2 * x + y <= 12, 3 * x - 2 * y <= 4])
 
 
@@ -70,7 +70,9 @@ GAMES = {
         pure=True,
     ),
     "leader": Known(lambda: market([1], [14], [2], [2, 2]), [20], ("stackelberg",)),
-    "integer follower": Known(integer_follower, [8], ("stackelberg",)),
+    "integer follower": Known(integer_follower, [8], ("stackelberg", "backward_induction")),
+    # Each builds and sells 2, at a margin of 2.
+    "two moves": Known(lambda: capacities([3, 3], 9), [8], ("subgame_perfect",)),
     "uncertain demand": Known(
         lambda: pg.models.stochastic_stackelberg([0.5, 0.5], [10, 18], 1, [2, 2]), [31], ("stochastic_stackelberg",)
     ),

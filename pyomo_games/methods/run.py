@@ -67,7 +67,10 @@ class Run:
     @staticmethod
     def begin(traits: Traits, options: Options, clock: Clock, note: Callable[[str], None] = lambda text: None) -> "Run":
         """A run that has found nothing yet."""
-        goal, referee = Goal(traits, options.find), referee_of(traits, options.engine, options.tolerance, clock)
+        goal, referee = (
+            Goal(traits, options.find),
+            referee_of(traits, options.engine, options.tolerance, clock, options.ties),
+        )
         referee.threads = options.threads or available_cores()
         referee.closest.measure = sum if options.find == "closest" else max
         findings = Findings(referee, goal.wants_list)

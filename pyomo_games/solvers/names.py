@@ -17,7 +17,10 @@ ROUTES = (
     ("tracing", "methods.tracing.tracing"),
     ("stochastic_stackelberg", "families.uncertain_market.stochastic_stackelberg"),
     ("peak_load", "families.peak_load.peak_load"),
-    *((name, f"methods.staged.{name}") for name in ("stackelberg", "diagonalization")),
+    *(
+        (name, f"methods.staged.{name}")
+        for name in ("stackelberg", "diagonalization", "backward_induction", "subgame_perfect")
+    ),
 )
 METHOD_NAMES = tuple(dict(ROUTES))
 

@@ -26,10 +26,13 @@ def verify(model: Any, equilibrium: Equilibrium | Results | None = None, **optio
 
     Given whole results, such as those of `read_results`, it rechecks each equilibrium and its stated payoffs.
     The model is read afresh and is not changed. `engine`, `tolerance`, `time_limit` and `threads` are as for `solve`.
+    So is `ties`, which whole results remember.
     """
-    settings = read_options(options, valid=("engine", "tolerance", "time_limit", "threads"))
+    settings = read_options(options, valid=("engine", "tolerance", "time_limit", "threads", "ties"))
     clock, game = Clock(settings.time_limit), compile_game(model)
-    referee = referee_of(Traits(game, families()), settings.engine, settings.tolerance, clock)
+    asked = equilibrium._options if isinstance(equilibrium, Results) and options.get("ties") is None else {}
+    ties = asked.get("ties", settings.ties)
+    referee = referee_of(Traits(game, families()), settings.engine, settings.tolerance, clock, ties)
     referee.threads = settings.threads or available_cores()
 
     def certify(profile: Profile) -> Certificate:
