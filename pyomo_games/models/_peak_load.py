@@ -1,13 +1,15 @@
 """The peak-load game of Grimm, Nowak, Schewe, Schmidt, Schwartz and Zöttl (2021)."""
 
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.errors import PyomoException
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
+from pyomo_games.families.peak_load.curves import quadrature
 from pyomo_games.game.blueprint import Blueprint
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.modeling.player import Player
@@ -23,22 +25,27 @@ def peak_load(
     price_slopes: Any,
     technical_capacities: Any = None,
     weights: Any = None,
+    *,
+    surcharges: Any = None,
 ) -> Any:
     """Firms book capacity at their nodes, and then sell within it in a Cournot market for each scenario.
 
     The market price in scenario t is `intercept[t] - slope * (total sales)`. The booking price at a node is
     `base_price + price_slope * (total booked there)`. With a technical capacity only the excess over it counts, and a
-    parabola smooths the corner within `m.smoothing`, which is 5e-6.
+    parabola smooths the corner within `m.smoothing`, which is 5e-6. A surcharge adds any other convex price.
 
     Args:
         intercepts: By scenario, in any order. Its labels name the scenarios.
-        slope: A positive number.
-        unit_costs: By firm. Its labels name the firms.
+        slope: A positive number, or one for each scenario.
+        unit_costs: By firm, or by firm and then scenario. Its labels name the firms.
         nodes: By firm, the label of its node.
         base_prices: By node.
         price_slopes: By node. A slope of 0 gives a constant booking price.
         technical_capacities: By node. None gives the linear price, and infinity the constant one.
         weights: By scenario: its probability or its number of days. The default is 1.
+        surcharges: A function of the total booked at a node that is added to its price, such as
+            `lambda total: total**3`; or a dict of them for some nodes. It gives a smooth Pyomo expression that is at
+            least 0, rising and convex.
 
     Returns:
         A model with the leaders' variables `m.firm[n].capacity`, their later moves `m.firm[n].market[t].sales`, and the
@@ -51,19 +58,26 @@ def peak_load(
     m = pyo.ConcreteModel(name="peak-load game")
     m.scenarios, m.firms, m.nodes = (pyo.Set(initialize=axis) for axis in (scenarios, firms, places))
     m.node = pyo.Param(m.firms, initialize=homes, within=m.nodes)
-    steepness = float(array(slope, "slope", []))
-    if steepness <= 0:
+    by_scenario = [] if is_number(slope) else [scenarios]
+    slopes = array(slope, "slope", by_scenario)
+    if slopes.min() <= 0:
         raise GameError(
-            f"slope is {steepness:g}, so demand rises or is flat. "
+            f"slope is {slopes.min():g}, so demand rises or is flat. "
             "The price is intercept - slope * sales: make it positive."
         )
-    m.slope, m.smoothing = (pyo.Param(initialize=value, mutable=True) for value in (steepness, 5e-6))
+    m.slope = pyo.Param(
+        *by_scenario, initialize=by_label(slopes, scenarios) if by_scenario else float(slopes), mutable=True
+    )
+    m.smoothing = pyo.Param(initialize=5e-6, mutable=True)
+    rows = entries(unit_costs, "unit_costs").values()
+    axes = [firms] if all(map(is_number, rows)) else [firms, scenarios]
+    costs = by_label(array(unit_costs, "unit_costs", axes), *axes)
+    m.unit_cost = pyo.Param(*(m.firms, m.scenarios)[: len(axes)], initialize=costs, mutable=True)
     days = array(1 if weights is None else weights, "weights", [scenarios])
     require(days > 0, days, "weights", [scenarios], "positive")
     for name, index, values in (
         ("intercept", m.scenarios, array(intercepts, "intercepts", [scenarios])),
         ("weight", m.scenarios, days),
-        ("unit_cost", m.firms, array(unit_costs, "unit_costs", [firms])),
         ("base_price", m.nodes, nonnegative(base_prices, "base_prices", [places])),
         ("price_slope", m.nodes, nonnegative(price_slopes, "price_slopes", [places])),
     ):
@@ -74,7 +88,7 @@ def peak_load(
     m.technical_capacity = pyo.Param(list(knees), initialize=knees, mutable=True)
     for v in (v for v, limit in zip(places, limits, strict=True) if limit == math.inf):
         m.price_slope[v] = 0.0
-    _add_players(m)
+    _add_players(m, _add_surcharges(m, surcharges))
     Blueprint.attach("peak_load", m)
     return m
 
@@ -97,7 +111,33 @@ def _places(nodes: Any, firms: Labels, by_node: dict[str, Any]) -> tuple[Labels,
     return places, {n: places[places.index(v)] for n, v in homes.items()}
 
 
-def _add_players(m: Any) -> None:
+def _add_surcharges(m: Any, surcharges: Any) -> dict[Hashable, Callable[[Any], Any]]:
+    """The functions by node. The model keeps each as an Expression in the Param `any_total`."""
+    if surcharges is None:
+        return {}
+    functions = dict(surcharges) if isinstance(surcharges, Mapping) else dict.fromkeys(m.nodes, surcharges)
+    m.any_total = pyo.Param(initialize=1.0, mutable=True)
+    m.surcharge = pyo.Expression(list(functions))
+    for v, function in functions.items():
+        if v not in m.nodes:
+            raise GameError(f"surcharges names the unknown node {v!r}. The nodes are {list(m.nodes)}.")
+        try:
+            m.surcharge[v] = function(m.any_total)
+        except (TypeError, ValueError, PyomoException) as error:
+            raise GameError(
+                f"The surcharge of node {v!r} gives no Pyomo expression: {str(error).splitlines()[0]}\n"
+                "Pass a function of the total, such as lambda total: total**3, with pyo.exp and not math.exp."
+            ) from error
+    return functions
+
+
+def _add_players(m: Any, surcharges: dict[Hashable, Callable[[Any], Any]]) -> None:
+    def slope(t: Hashable) -> Any:
+        return m.slope[t] if m.slope.is_indexed() else m.slope
+
+    def cost(n: Hashable, t: Hashable) -> Any:
+        return m.unit_cost[n] if m.unit_cost.index_set() is m.firms else m.unit_cost[n, t]
+
     m.firm = Player(m.firms)
     for firm in m.firm.values():
         firm.capacity = pyo.Var(within=pyo.NonNegativeReals)
@@ -106,20 +146,23 @@ def _add_players(m: Any) -> None:
             market.sales = pyo.Var(within=pyo.NonNegativeReals)
             market.limit = pyo.Constraint(expr=market.sales <= firm.capacity)
     totals = {t: sum(firm.market[t].sales for firm in m.firm.values()) for t in m.scenarios}
-    m.price = pyo.Expression(m.scenarios, rule={t: m.intercept[t] - m.slope * totals[t] for t in m.scenarios})
+    m.price = pyo.Expression(m.scenarios, rule={t: m.intercept[t] - slope(t) * totals[t] for t in m.scenarios})
     booked = {v: sum(firm.capacity for n, firm in m.firm.items() if m.node[n] == v) for v in m.nodes}
     ramps = {v: _ramp(m, v, booked[v]) for v in m.nodes}
+    extras = {v: surcharges[v](booked[v]) if v in surcharges else 0 for v in m.nodes}
     m.booking_price = pyo.Expression(
-        m.nodes, rule={v: m.base_price[v] + m.price_slope[v] * ramps[v][0] for v in m.nodes}
+        m.nodes, rule={v: m.base_price[v] + m.price_slope[v] * ramps[v][0] + extras[v] for v in m.nodes}
     )
     for n, firm in m.firm.items():
         for t, market in firm.market.items():
-            market.profit = pyo.Objective(expr=(m.price[t] - m.unit_cost[n]) * market.sales, sense=pyo.maximize)
+            market.profit = pyo.Objective(expr=(m.price[t] - cost(n, t)) * market.sales, sense=pyo.maximize)
         earned = sum(m.weight[t] * market.profit.expr for t, market in firm.market.items())
         firm.profit = pyo.Objective(expr=earned - m.booking_price[m.node[n]] * firm.capacity, sense=pyo.maximize)
-    costs = {t: sum(m.unit_cost[n] * firm.market[t].sales for n, firm in m.firm.items()) for t in m.scenarios}
-    surplus = sum(m.weight[t] * (m.intercept[t] * q - m.slope / 2 * q**2 - costs[t]) for t, q in totals.items())
+    costs = {t: sum(cost(n, t) * firm.market[t].sales for n, firm in m.firm.items()) for t in m.scenarios}
+    surplus = sum(m.weight[t] * (m.intercept[t] * q - slope(t) / 2 * q**2 - costs[t]) for t, q in totals.items())
     network = sum(m.base_price[v] * booked[v] + m.price_slope[v] * ramps[v][1] for v in m.nodes)
+    for v, function in surcharges.items():
+        network += booked[v] * sum(weight * function(share * booked[v]) for share, weight in quadrature())
     m.social_welfare = pyo.Expression(expr=surplus - network)
 
 

@@ -10,6 +10,7 @@ from pyomo_games.algebra.forms import Floats, Form, Tape
 from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.compiler.compile import compile_game
 from pyomo_games.engines.optimizer import Optimizer
+from pyomo_games.families.peak_load.curves import quadrature
 from pyomo_games.families.peak_load.family import PeakLoads
 from pyomo_games.families.peak_load.patterns import PatternSearch
 from pyomo_games.families.peak_load.peak_load import METHOD, is_exact, why_incomplete
@@ -23,7 +24,7 @@ from pyomo_games.traits.traits import Traits
 
 # A parabola narrower than this share of the market is a corner to the planner. A total moves by at most its width.
 _NARROWEST = 1e-4
-_MOST_STEPS = 60
+_MOST_STEPS = 200
 
 
 def _structure(model: Any, subject: str) -> tuple[Traits, PeakLoad]:
@@ -67,59 +68,61 @@ def peak_load_optimum(model: Any) -> Optimum:
     This is problem (12) of the paper. The model is not changed.
     """
     _, game = _structure(model, "peak_load_optimum")
-    price = max(game.intercepts[-1] - game.costs.min(), 0.0) or 1.0
-    quantity, days = price / game.slope, game.weights.sum()
+    quantity, days = max(game.reach.max(), 0.0) or 1.0, game.weights.sum()
     scaled = replace(
         game,
-        intercepts=(game.intercepts - game.costs.min()) / price,
+        reach=game.reach / quantity,
         weights=game.weights / days,
-        slope=1.0,
-        costs=(game.costs - game.costs.min()) / price,
-        base_prices=game.base_prices / (price * days),
-        price_slopes=game.price_slopes / (game.slope * days),
+        base_prices=game.base_prices / (quantity * days),
+        price_slopes=game.price_slopes / days,
         knees=game.knees / quantity,
         smoothing=game.smoothing / quantity if game.smoothing > _NARROWEST * quantity else 0.0,
+        curves={v: replace(c, total_unit=quantity, price_unit=1 / (quantity * days)) for v, c in game.curves.items()},
     )
     welfare, sales = _planned(scaled)
     capacities = quantity * sales.max(axis=1)
     prices = game.booking(capacities @ game.at_node)[0]
     return Optimum(
-        float(welfare * price * quantity * days),
+        float(welfare * quantity**2 * days),
         dict(zip(model.firms, capacities.tolist(), strict=True)),
         dict(zip(model.nodes, prices.tolist(), strict=True)),
     )
 
 
 def _planned(game: PeakLoad) -> tuple[float, Floats]:
-    """The welfare and the sales by firm and scenario, by Newton's method on the cubic areas under the parabolas."""
-    places = np.ones(len(game.knees))
+    """The welfare and the sales by firm and scenario, by Newton's method on the areas under parabolas and curves."""
+    places, totals = np.ones(len(game.knees)), np.zeros(len(game.knees))
     for _ in range(_MOST_STEPS):
-        problem = _planning(game, places)
+        problem = _planning(game, places, totals)
         best = Optimizer(problem.region, "auto", "the welfare optimum").maximize(problem, Clock())
         if best.x is None or not best.is_optimal:
             break
-        before, places = places, best.x[-2 * len(places) :: 2]
-        if np.all(game.price_slopes * game.smoothing * (places - before) ** 2 <= 1e-8):
-            return best.value, best.x[: len(game.costs) * len(game.intercepts)].reshape(len(game.costs), -1)
+        sales = best.x[: game.reach.size].reshape(game.reach.shape)
+        before, earlier = places, totals
+        places, totals = best.x[-2 * len(places) :: 2], sales.max(axis=1) @ game.at_node
+        is_settled = np.all(np.abs(totals - earlier)[list(game.curves)] <= 1e-7)
+        if is_settled and np.all(game.price_slopes * game.smoothing * (places - before) ** 2 <= 1e-8):
+            return best.value, sales
     raise GameError(
         f"The welfare optimum was not proved: {best.reason or 'the steps did not settle'}.\n"
         "Check for a price slope or a smoothing that is far larger than the other data."
     )
 
 
-def _planning(game: PeakLoad, places: Floats) -> Problem:
+def _planning(game: PeakLoad, places: Floats, totals: Floats) -> Problem:
     """Problem (12) as a concave quadratic, in the sales, the capacities, and each node's way along each part of its
-    ramp. The area under each parabola is expanded around a place on it, from 0 to 1."""
-    firms, scenarios, nodes, width = len(game.costs), len(game.intercepts), len(game.knees), game.smoothing
+    ramp. The area under each parabola is expanded around a place on it, from 0 to 1, and that under each curve around
+    a total."""
+    (firms, scenarios), nodes, width = game.reach.shape, len(game.knees), game.smoothing
     tape = Tape(firms * (scenarios + 1) + 2 * nodes)
     symbols = iter(map(Form.symbol, range(tape.size)))
     sales = [[next(symbols) for _ in range(scenarios)] for _ in range(firms)]
     capacities = [next(symbols) for _ in range(firms)]
     rows = [Row(q - capacity, -np.inf, 0.0) for own, capacity in zip(sales, capacities, strict=True) for q in own]
-    welfare, upper = Form(), np.full(tape.size, max(game.intercepts[-1] - game.costs.min(), 0.0) / game.slope)
+    welfare, upper = Form(), np.full(tape.size, max(game.reach.max(), 0.0))
     for t, column in enumerate(zip(*sales, strict=True)):
         total = tape.power(Form.total(column), Form.number(2))
-        welfare += (Form.total(column, game.intercepts[t] - game.costs) - total * (game.slope / 2)) * game.weights[t]
+        welfare += (Form.total(column, game.reach[:, t]) - total * 0.5) * game.weights[t]
     for v, knee in enumerate(game.knees):
         booked, bend, beyond = Form.total(capacities, game.at_node[:, v]), next(symbols), next(symbols)
         smoothing = 0.0 if np.isnan(knee) else width
@@ -128,6 +131,10 @@ def _planning(game: PeakLoad, places: Floats) -> Problem:
         cube = (bend * bend - bend * places[v]) * (3 * places[v]) + places[v] ** 3
         area = cube * (2 * smoothing**2 / 3) + beyond * smoothing + beyond * beyond * 0.5
         welfare -= booked * game.base_prices[v] + area * game.price_slopes[v]
+        if v in game.curves:
+            (price, slope, _), (shares, weights) = game.curves[v].at(totals[v]), np.transpose(quadrature())
+            welfare -= (booked - totals[v]) * ((booked - totals[v]) * (slope / 2) + float(price))
+            welfare -= float(totals[v] * weights @ game.curves[v].at(totals[v] * shares)[0])
     return Problem(
         Region(tape, np.zeros(tape.size), upper, np.zeros(tape.size, dtype=bool), tuple(rows)), tape, welfare
     )

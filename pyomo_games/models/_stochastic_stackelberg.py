@@ -12,6 +12,7 @@ from pyomo_games.families.uncertain_market.structure import PROBABILITY_ROUNDING
 from pyomo_games.game.blueprint import Blueprint
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.modeling.player import Player
+from pyomo_games.models._cost_kinks import add_kinks, cost_of
 from pyomo_games.models._data import array, by_label, depth, labels, nonnegative, require
 
 
@@ -27,6 +28,7 @@ def stochastic_stackelberg(
     capacities: Any = None,
     contracts: Any = 0,
     leader: Hashable | None = None,
+    cost_kinks: Any = None,
 ) -> Any:
     """A leader fixes its output before demand is known. The followers then play Cournot in the scenario that comes.
 
@@ -46,10 +48,15 @@ def stochastic_stackelberg(
         contracts: By firm: the volume that it has contracted, and must at least deliver. A firm whose contract
             equals its capacity has a fixed output.
         leader: The label of the leader. The default is the first firm.
+        cost_kinks: For some firms, a list of the outputs at which the marginal cost changes its course, as when a new
+            field opens. Each is a dict with the output `"at"`, and any of `"jump"`, `"cost_slope"`, `"scarcity_cost"`
+            and `"capacity"`. There the marginal cost rises by `jump`, which is 0 by default. It goes on from that level
+            with the new slope, scarcity cost and capacity. Those that are left out stay as they were.
 
     Returns:
         A model with the variables `m.leader.output` and `m.follower[f].output[s]`, and the Expressions `m.total[s]` and
-        `m.price[s]`. The data are mutable Params, named in the singular.
+        `m.price[s]`. The data are mutable Params, named in the singular. Those of a kink are `m.kink_at[f, k]`,
+        `m.kink_jump[f, k]` and so on. `m.capacity` is always that of a firm's last piece.
     """
     (scenarios,), (firms,) = labels(probabilities, "probabilities", 1), labels(unit_costs, "unit_costs", 1)
     leader = firms[0] if leader is None else leader
@@ -67,7 +74,7 @@ def stochastic_stackelberg(
         "scarcity_cost": scarcity_costs,
         "contract": contracts,
     }
-    _add_costs(m, firms, by_firm, capacities)
+    _add_costs(m, firms, by_firm, capacities, cost_kinks)
     _add_players(m, leader)
     Blueprint.attach("stochastic_stackelberg", m)
     return m
@@ -94,13 +101,18 @@ def _add_demand(m: Any, probabilities: Any, demand: dict[str, Any]) -> None:
         m.add_component(name[:-1], pyo.Param(keys, initialize=by_label(values, keys), mutable=True))
 
 
-def _add_costs(m: Any, firms: list[Hashable], by_firm: dict[str, Any], capacities: Any) -> None:
+def _add_costs(m: Any, firms: list[Hashable], by_firm: dict[str, Any], capacities: Any, cost_kinks: Any) -> None:
     tables = {
         name: (array if name == "unit_cost" else nonnegative)(data, f"{name}s", [firms])
         for name, data in by_firm.items()
     }
     limits, is_scarce = array(capacities, "capacities", [firms], blank=math.inf), tables["scarcity_cost"] > 0
     require(np.isfinite(limits) | ~is_scarce, limits, "capacities", [firms], "finite for a firm with a scarcity cost")
+    # From here on the limits are those of each firm's last piece.
+    first_is_scarce = is_scarce
+    limits, is_scarce = add_kinks(
+        m, firms, cost_kinks, np.array([tables["cost_slope"], tables["scarcity_cost"], limits])
+    )
     require(limits >= tables["contract"], limits, "capacities", [firms], "at least the firm's contract")
     require(
         (limits > tables["contract"]) | ~is_scarce,
@@ -110,7 +122,7 @@ def _add_costs(m: Any, firms: list[Hashable], by_firm: dict[str, Any], capacitie
         "above the contract of a firm with a scarcity cost",
     )
     # Only data that the expressions use become Params, so that changing one always has an effect.
-    used = {"scarcity_cost": is_scarce, "capacity": np.isfinite(limits)}
+    used = {"scarcity_cost": first_is_scarce, "capacity": np.isfinite(limits)}
     for name, values in (tables | {"capacity": limits}).items():
         kept = {
             f: value
@@ -125,10 +137,6 @@ def _add_players(m: Any, leader: Hashable) -> None:
 
     def bounds(f: Hashable) -> tuple[Any, Any]:
         return m.contract[f], capacities.get(f)
-
-    def cost(f: Hashable, q: Any) -> Any:
-        scarcity = m.scarcity_cost[f] * pyo.log(1 - q / m.capacity[f]) if f in m.scarcity_cost else 0
-        return m.unit_cost[f] * q + m.cost_slope[f] / 2 * q**2 - scarcity
 
     def price(s: Hashable) -> Any:
         keys: list[Any] = [(*(s if isinstance(s, tuple) else (s,)), k) for k in m.pieces] or [s]
@@ -145,7 +153,7 @@ def _add_players(m: Any, leader: Hashable) -> None:
     )
     m.price = pyo.Expression(m.scenarios, rule={s: price(s) for s in m.scenarios})
     expected_price = sum(m.probability[s] * m.price[s] for s in m.scenarios)
-    m.leader.profit = pyo.Objective(expr=expected_price * x - cost(leader, x), sense=pyo.maximize)
+    m.leader.profit = pyo.Objective(expr=expected_price * x - cost_of(m, leader, x), sense=pyo.maximize)
     for f, firm in m.follower.items():
-        profits = (m.probability[s] * (m.price[s] * q - cost(f, q)) for s, q in firm.output.items())
+        profits = (m.probability[s] * (m.price[s] * q - cost_of(m, f, q)) for s, q in firm.output.items())
         firm.profit = pyo.Objective(expr=sum(profits), sense=pyo.maximize)

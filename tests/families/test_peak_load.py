@@ -11,7 +11,6 @@ from staged_games import peak_load_by_hand
 import pyomo_games as pg
 
 CASES = json.loads(Path(__file__).with_name("peak_load_equilibria.json").read_text())
-SHARED_RAMPS = ("S1", "S2", "S4", "S5", "S7")
 
 
 def capacities(m, equilibrium):
@@ -40,8 +39,7 @@ def test_all_pure_equilibria_of_the_reference_instances(name):
     m = pg.models.peak_load(*case["data"])
     results = pg.solve(m, find="all", pure=True)
     found = sorted(results.equilibria, key=lambda equilibrium: capacities(m, equilibrium))
-    assert results.status == ("unproven" if name in SHARED_RAMPS else "solved" if found else "no_equilibrium")
-    assert ("(9)" in results.message) == (name in SHARED_RAMPS)
+    assert results.status == ("solved" if found else "no_equilibrium")
     for equilibrium, expected in zip(found, case["equilibria"], strict=True):
         assert capacities(m, equilibrium) == approx(expected["capacities"], abs=1e-8)
         assert [equilibrium.payoffs[firm] for firm in m.firm.values()] == approx(expected["profits"])

@@ -29,7 +29,7 @@ class PeakLoads(Family):
         """The best capacity, with the sales that follow."""
         peak = self.structure
         assert peak is not None
-        return Lead(Profile.pure(self.game, peak.profile(best_capacity(peak, profile.mean[: len(peak.costs)], player))))
+        return Lead(Profile.pure(self.game, peak.profile(best_capacity(peak, profile.mean[: len(peak.nodes)], player))))
 
 
 FAMILY = PeakLoads

@@ -9,7 +9,6 @@ from pyomo_games.game.profile import Profile
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Aside, Method, Outcome, Run
 from pyomo_games.methods.staged.diagonalization import diagonalization
-from pyomo_games.modeling.errors import number
 from pyomo_games.replies.certificate import Referee
 from pyomo_games.traits.traits import Traits
 
@@ -21,8 +20,12 @@ _MANY_PATTERNS = 200_000
 def peak_load(run: Run) -> Outcome:
     """List the local equilibria, and keep those at which no firm has a better reply far away.
 
-    Each pure equilibrium solves the system of its own pattern if all firms always sell (Theorem 4.2), and is that
-    system's only solution if the booking prices are monotone (Theorem 4.3). Then none is missed.
+    Each pure equilibrium solves the system of its own pattern if all firms always sell (Theorem 4.2). It is that
+    system's only solution, so none is missed. The paper's condition (9) for this fails where firms share a node with a
+    convex price, but is not needed. The difference d of two solutions has `(M + U E') d = 0`. There E sums over nodes.
+    U has E's pattern, and is at least 0 as prices are convex. M is strictly ultrametric, as capacities bind in nested
+    sets of scenarios, so its inverse is diagonally dominant (Martínez, Michon and San Martín 1994). Then
+    `I + E' inv(M) U` is diagonally dominant by columns, and d is 0.
     """
     game, wants_one = PeakLoads.of(run.traits).structure, run.options.find == "one"
     assert game is not None
@@ -63,18 +66,18 @@ def why_incomplete(traits: Traits, search: PatternSearch) -> str:
     assert game is not None
     faults, nodes = [], list(m.nodes)
     # The price is lowest when no capacity binds.
-    lowest = game.prices(np.full(len(game.costs), np.inf))[0]
-    if lowest <= game.costs.max():
+    if (sales := game.sales(np.full(len(game.nodes), np.inf)).min(axis=1)).min() <= 0:
         faults.append(
-            f"Assumption 4.1 of Grimm et al. fails: the price can fall to {number(lowest)}, at which "
-            f"{traits.game.players[game.costs.argmax()].name} sells nothing"
+            "Assumption 4.1 of Grimm et al. fails: the price can fall so low that "
+            f"{traits.game.players[sales.argmin()].name} sells nothing"
         )
-    for v in np.flatnonzero(~np.isnan(game.knees) & (game.price_slopes > 0) & (game.at_node.sum(axis=0) > 1))[:1]:
+    if not game.is_ordered:
         faults.append(
-            f"condition (9) of Grimm et al. fails, as firms share the node {nodes[v]!r} with a technical capacity: "
-            "the stationarity conditions need not have just one solution"
+            "the condition of Remark 3.2 of Grimm et al. fails: the scenarios have no order in which every firm "
+            "always wants to sell more"
         )
     is_free = (game.base_prices == 0) & ((game.price_slopes == 0) | ~np.isnan(game.knees)) & game.at_node.any(axis=0)
+    is_free &= game.surcharges(np.full(len(nodes), 1e-9 * game.size))[0] == 0
     for v in np.flatnonzero(is_free)[:1]:
         faults.append(f"booking at the node {nodes[v]!r} is free, and a firm may hold capacity that it never uses")
     if not search.is_exact:

@@ -114,9 +114,9 @@ class LeaderGrid:
         bend = np.where(smooth, 2 * market.curvatures[np.arange(len(first)), first], 0.0)[:, None]
         more, less = self._wanted(left.below), self._wanted(right.above)
         surely, maybe = (more < firms.most) & (less > firms.least), (less < firms.most) & (more > firms.least)
-        flat, steep = flat[:, None], steep[:, None]
-        least_retreat = (surely * (flat + bend * less) / (firms.bend(more) + steep)).sum(axis=1)
-        most_retreat = (maybe * (steep + bend * more) / (firms.bend(less) + flat)).sum(axis=1)
+        flat, steep, (softest, stiffest) = flat[:, None], steep[:, None], firms.bends(less, more)
+        least_retreat = (surely * (flat + bend * less) / (stiffest + steep)).sum(axis=1)
+        most_retreat = (maybe * (steep + bend * more) / (softest + flat)).sum(axis=1)
         least_fall = market.probabilities @ (smooth * flat[:, 0] / (1 + most_retreat))
         most_fall = market.probabilities @ (steep[:, 0] / (1 + least_retreat))
         cheap, dear = market.leader.marginal(np.array([left.output, right.output]))
