@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.collector import collector_paused
 from pyomo_games.algebra.forms import LONG, Floats, Form, Tape
 from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.compiler.definitions import Definitions
@@ -24,6 +25,7 @@ from pyomo_games.modeling.errors import GameError
 from pyomo_games.modeling.inventory import Inventory
 
 
+@collector_paused()
 def compile_game(model: Any, clock: Clock | None = None, unknowns: Sequence[tuple[Any, float, float]] = ()) -> Game:
     """Read a model with Players into a `Game`, or raise a `GameError` that says what is wrong with it.
 

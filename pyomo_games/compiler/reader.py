@@ -20,6 +20,7 @@ from pyomo_games.algebra.forms import FUNCTIONS, LONG, Form, Monomial, Tape, Ter
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Region
 from pyomo_games.algebra.steps import only_where
+from pyomo_games.compiler.bulk import BulkReader
 from pyomo_games.game.translation import StandIn
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.modeling.internals import is_unset
@@ -72,7 +73,7 @@ class Reader:
         #: The keys of those aliases that have been met.
         self.met: set[int] = set()
         self._columns = columns
-        self._stranger = stranger
+        self._stranger, self._bulk = stranger, BulkReader(columns)
         self._named: dict[int, Form] = {}
         self._subject: Any = None
         #: The variables' bounds and integrality, once they are known. Shares are recognised by them.
@@ -83,7 +84,7 @@ class Reader:
         outer, self._subject = self._subject, subject
         try:
             with _DEEP_RECURSION:
-                return self._finite(self._form(expression))
+                return self._finite(self._bulk.read(expression, self._add) or self._form(expression))
         finally:
             self._subject = outer
 
@@ -123,7 +124,7 @@ class Reader:
         return self.tape.apply("sum", self._finite(form)) if len(form.terms) > LONG else form
 
     def _finite(self, form: Form) -> Form:
-        if not math.isfinite(sum(form.terms.values())):
+        if not form.is_finite:
             raise GameError(
                 f"'{self._subject}' holds a number that is NaN or infinite.\n"
                 "Look for missing data, a division by zero, or a logarithm or root of a constant that has none."
