@@ -5,8 +5,9 @@ from statistics import fmean
 from typing import Any
 
 from pyomo_games.algebra.clock import OutOfTimeError
-from pyomo_games.algebra.problem import Problem
+from pyomo_games.compiler.trade import has_endless_surplus
 from pyomo_games.engines.base import Ending, Solution
+from pyomo_games.game.cooperation import cooperation
 from pyomo_games.game.profile import Profile, Strategy
 from pyomo_games.game.separation import expected_value
 from pyomo_games.methods.finite.starts import optimistic_problem, reply_when_alone
@@ -42,7 +43,8 @@ class Efficiency(Reported):
             were alone, at most 1, in the mean over players and equilibria (4.22, 4.23).
         competitiveness: The share of its payoff that a player gains by deciding for all, when each rival
             keeps what it has if all act as if alone, in the mean over players (3.9).
-        optimal_welfare: The welfare of the cooperative optimum.
+        optimal_welfare: The welfare of the cooperative optimum. With a `Market` it counts the consumers' surplus, or
+            for a fixed demand leaves out what the buyers pay.
         notes: By a measure's name: why it is undefined, what is not proved about it, or how to read it.
     """
 
@@ -54,7 +56,7 @@ class Efficiency(Reported):
 
     def __init__(self, run: Run, results: Results) -> None:
         game = run.game
-        game.require_no_prices("efficiency")
+        planner = cooperation(game, "efficiency")
         self._run, self._results = run, results
         self._profiles = [matching_profile(game, equilibrium) for equilibrium in results.equilibria]
         for profile, equilibrium in zip(self._profiles, results.equilibria, strict=True):
@@ -64,8 +66,11 @@ class Efficiency(Reported):
                     raise GameError(
                         f"The payoff of '{member.name}' has changed since the solve. Solve the model again."
                     )
+        self._welfares = [equilibrium.welfare for equilibrium in results.equilibria]
+        if game.markets:
+            self._welfares = [planner.value(profile.mean) for profile in self._profiles]
         try:
-            self._optimum = run.maximize(Problem(game.joint_region, game.tape, game.welfare), "the welfare optimum")
+            self._optimum = run.maximize(planner, "the welfare optimum")
         except OutOfTimeError:
             self._optimum = Solution(Ending.FAILED, reason=_LATE)
         self.optimal_welfare = self._optimum.value if self._optimum.is_optimal else None
@@ -76,7 +81,7 @@ class Efficiency(Reported):
             except (_UndefinedError, OutOfTimeError) as reason:
                 value, self.notes[name] = None, f"undefined: {str(reason) or _LATE}"
             setattr(self, name, value)
-        del self._run, self._results, self._profiles, self._optimum
+        del self._run, self._results, self._profiles, self._optimum, self._welfares
 
     def _note_list(self, name: str, questions: tuple[str, ...]) -> None:
         results, notes = self._results, [self.notes[name]] if name in self.notes else []
@@ -97,19 +102,24 @@ class Efficiency(Reported):
 
     def _price(self, name: str) -> float:
         summary, questions = _PRICES[name]
+        for market in self._run.game.translation.markets:
+            if has_endless_surplus(market, self._run.game.translation.aliases):
+                raise _UndefinedError(f"the consumers' surplus in '{market.name}' is infinite")
         if self.optimal_welfare is None:
             raise _UndefinedError(f"the optimal welfare is not known ({self._optimum.reason or 'it is unbounded'})")
-        sizes = [abs(equilibrium.welfare) for equilibrium in self._results.equilibria]
+        sizes = [abs(welfare) for welfare in self._welfares]
         if abs(self.optimal_welfare) <= 1e-12 * max(sizes, default=0):
             raise _UndefinedError("the optimal welfare is 0")
         if self.optimal_welfare < 0:
             self.notes[name] = "a ratio of costs, so 1 or more"
         self._note_list(name, questions)
-        return float(summary([equilibrium.welfare for equilibrium in self._results.equilibria])) / self.optimal_welfare
+        return float(summary(self._welfares)) / self.optimal_welfare
 
     def _alone(self) -> list[Any]:
         if self._run.game.is_staged:
             raise _UndefinedError("it is for players who move at once")
+        if self._run.game.markets:
+            raise _UndefinedError("it is not for players who take prices as given")
         replies = [reply_when_alone(replier, Profile.zero(self._run.game)) for replier in self._run.referee.repliers]
         for member, reply in zip(self._run.game.players, replies, strict=True):
             if reply is None:

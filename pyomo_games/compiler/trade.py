@@ -4,7 +4,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-from pyomo_games.algebra.forms import Form, Tape
+import numpy as np
+
+from pyomo_games.algebra.forms import Form, Point, Tape
 from pyomo_games.algebra.problem import Row
 from pyomo_games.algebra.steps import replaced
 from pyomo_games.compiler.reader import Reader
@@ -159,3 +161,14 @@ def read_area(market: Any, good: Any, curve: Curve) -> Form:
     total, tape = market.total[good], curve.tape
     surplus = Reader(tape, {id(total): 0}, _no_other).read(consumer_surplus(market.curve[good].expr, total), market)
     return tape.expand(surplus + curve.price * Form.symbol(0))
+
+
+def has_endless_surplus(market: Any, aliases: Mapping[int, Any]) -> bool:
+    """Whether some good's buyers spend no less as the total nears 0, so that the area under its curve is infinite."""
+    totals = np.array([1e-30, 1e-20])
+    for good in market.total if market._has_curve else ():
+        if (curve := read_curve(market, good, aliases)) is not None:
+            spent = totals * Point(curve.tape, totals[:, None]).value(curve.price)
+            if spent[0] >= 0.999 * spent[1] > 0:
+                return True
+    return False

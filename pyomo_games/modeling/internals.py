@@ -33,3 +33,8 @@ def key_by_name(solution: Any) -> None:
 def overwrite(param: Any, value: float) -> None:
     """Set a mutable Param to a result. Its domain was written for the data, and may not hold a negative price."""
     param._value = value
+
+
+def switch_disjunct(disjunct: Any, on: bool) -> None:
+    """Activate or deactivate a Disjunct. The public ways also unfix or fix its indicator."""
+    disjunct._activate_without_unfixing_indicator() if on else disjunct._deactivate_without_fixing_indicator()

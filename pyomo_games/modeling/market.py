@@ -111,19 +111,21 @@ class Market(ScalarBlock):
         sets = [self._add("goods", pyo.Set(initialize=goods))] if index else []
         self.sales = Sales(traders)
         self._add("price", pyo.Var(*sets))
+        taken = {good for trader in traders for good, share in trader.conduct.items() if share < 1}
         self._fill("total", sets, {good: _total(traders, good) for good in goods})
         if self._has_curve:
             prices = {good: _price_at(curve, self.total[good], good) for good in goods}
             self._fill("curve", sets, prices)
             surplus = pyo.quicksum(consumer_surplus(prices[good], self.total[good]) for good in goods)
+            # The buyers pay the price, which in a profile that is no equilibrium may lie off the curve.
+            surplus += sum((self.curve[good] - self.price[good]) * self.total[good] for good in goods if good in taken)
             self._add("consumer_surplus", pyo.Expression(expr=surplus))
         else:
             self._fill("demand", sets, {good: _quantity(demand, good) for good in goods})
-        self._add_conditions(sets, goods)
+        self._add_conditions(sets, goods, taken)
 
-    def _add_conditions(self, sets: list[Any], goods: list[Any]) -> None:
+    def _add_conditions(self, sets: list[Any], goods: list[Any], taken: set[Any]) -> None:
         """A price whose every trader sees its whole effect is defined by the curve. Any other clears its market."""
-        taken = {good for trader in self._traders for good, share in trader.conduct.items() if share < 1}
         if len(taken) < len(goods):
             self._add("on_curve", pyo.Constraint(*sets))
             for good in goods:
@@ -138,7 +140,7 @@ class Market(ScalarBlock):
                 return complements(self.price[good], left[good] == right[good])
 
             members = [self._add("quoted", pyo.Set(initialize=[g for g in goods if g in taken]))] if sets else []
-            drop_rule(self._add("clearing", Complementarity(*members, rule=clears)))
+            drop_rule(self._add("clearing", Complementarity(*members, rule=clears if sets else lambda b: clears(b))))
 
     def _add(self, name: str, component: Any) -> Any:
         self.add_component(name, component)

@@ -10,8 +10,11 @@ from typing import Any
 import pyomo.core as pyo
 
 from pyomo_games.compiler.compile import compile_game
+from pyomo_games.game.translation import write_value
 from pyomo_games.modeling.errors import GameError, suggest
+from pyomo_games.modeling.internals import switch_disjunct
 from pyomo_games.modeling.inventory import check_is_concrete
+from pyomo_games.transforms.plain import Rewriting, plain_game
 
 #: The name of the block that holds all new components.
 BLOCK = "games"
@@ -25,16 +28,25 @@ class Changes:
     fixed: list[Any] = field(default_factory=list)
     notes: dict[str, Any] = field(default_factory=dict)
     module: str = ""
+    rewriting: Rewriting | None = None
 
     def apply(self) -> None:
         """Switch the components off, and fix the variables where they stand."""
         _switch(self.deactivated, self.fixed, on=False)
+        for variable, _, _ in self.rewriting.freed if self.rewriting else ():
+            # The rows that were written for a variable say what both its bounds did.
+            variable.bounds = (None, None)
 
     @contextmanager
     def undone(self, block: Any) -> Iterator[None]:
         """For a moment, the model is the game again."""
         block.deactivate()
         _switch(self.deactivated, self.fixed, on=True)
+        for variable, lower, upper in self.rewriting.freed if self.rewriting else ():
+            variable.bounds = (lower, upper)
+        for variable, component in self.rewriting.stand_ins if self.rewriting else ():
+            if variable.value is not None:
+                write_value(component, variable.value)
         try:
             yield
         finally:
@@ -44,7 +56,10 @@ class Changes:
 
 def _switch(components: Iterable[Any], variables: Iterable[Any], on: bool) -> None:
     for component in components:
-        component.activate() if on else component.deactivate()
+        if component.ctype.__name__ == "Disjunct":
+            switch_disjunct(component, on)
+        elif component.ctype is not pyo.Var:
+            component.activate() if on else component.deactivate()
     for variable in variables:
         variable.fixed = not on
 
@@ -73,7 +88,12 @@ def apply(short_name: str, module: ModuleType, model: Any, options: dict[str, An
     game = compile_game(model)
     if not getattr(module, "TAKES_STAGES", False):
         game.require_one_stage(name)
+    game, rewriting = plain_game(game, block)
     changes: Changes = module.transform(game, block, **options)
+    changes.deactivated, changes.rewriting = [*changes.deactivated, *rewriting.replaced], rewriting
+    for new, source in rewriting.origins if hasattr(block, "multiplier") else ():
+        if new in block.multiplier:
+            block.multiplier[source] = block.multiplier.get(source, 0) + block.multiplier[new]
     changes.module = short_name
     block._changes = changes
     model.add_component(BLOCK, block)

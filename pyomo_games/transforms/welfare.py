@@ -5,6 +5,7 @@ from typing import Any
 import pyomo.core as pyo
 
 from pyomo_games.algebra.writer import pyomo_writer
+from pyomo_games.game.cooperation import cooperation
 from pyomo_games.game.game import Game
 from pyomo_games.transforms.apply import Changes
 
@@ -12,11 +13,15 @@ TAKES_STAGES = True
 
 
 def transform(game: Game, block: Any) -> Changes:
-    """Maximise the maximised payoffs less the minimised ones, under everybody's constraints."""
-    game.require_no_prices("games.welfare")
+    """Maximise the maximised payoffs less the minimised ones and the consumers' surplus, under all constraints."""
+    problem = cooperation(game, "games.welfare")
     total = sum(p.objective.expr if p.sign > 0 else -p.objective.expr for p in game.players if p.is_party)
-    if game.has_shares:
-        # Stock solvers do not know the node that pg.share makes.
-        total = pyomo_writer(game.tape, game.variables, block=block).write(game.welfare)
+    # Stock solvers do not know the node that pg.share makes.
+    if game.has_shares or game.translation.markets:
+        writer = pyomo_writer(problem.tape, game.variables, block=block)
+        total, block.clears = writer.write(problem.objective), pyo.ConstraintList()
+        for market in game.markets:
+            block.clears.add(writer.write(market.form) == 0)
     block.welfare = pyo.Objective(expr=total, sense=pyo.maximize)
-    return Changes(deactivated=[*game.outside.objectives, *(player.objective for player in game.players)])
+    objectives = [*game.outside.objectives, *(player.objective for player in game.players)]
+    return Changes(deactivated=[*objectives, *game.outside.conditions])
