@@ -12,6 +12,7 @@ from pyomo_games.algebra.collector import collector_paused
 from pyomo_games.algebra.forms import LONG, Floats, Form, Tape
 from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.compiler.definitions import Definitions
+from pyomo_games.compiler.later_moves import with_later_moves
 from pyomo_games.compiler.markets import Pair, pair_prices
 from pyomo_games.compiler.players import Draft, maximand, read_statements, settle_excuses
 from pyomo_games.compiler.reader import Reader
@@ -75,7 +76,7 @@ def compile_game(model: Any, clock: Clock | None = None, unknowns: Sequence[tupl
     parts = tuple(players), tuple(variables), box, defined, tuple(shared), criterion, inventory.outside, markets
     game = Game(model, *parts, tuple(constraint for _, constraint in shadows), translation)
     check_shadow_prices(game)
-    return game
+    return with_later_moves(game)
 
 
 def compile_problem(model: Any) -> tuple[Problem, list[Any]]:

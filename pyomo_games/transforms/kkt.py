@@ -17,6 +17,7 @@ from pyomo_games.algebra.writer import pyomo_writer
 from pyomo_games.compiler.compile import current_values
 from pyomo_games.game.game import Game
 from pyomo_games.game.profile import Profile
+from pyomo_games.game.task import related
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.modeling.internals import drop_rule
 from pyomo_games.results.matching import current_profile
@@ -93,6 +94,8 @@ def _for_a_leader(traits: Traits, player: Any) -> Changes:
         raise GameError(
             f"games.kkt does not fit this game: {fault}.\nIts conditions would admit points that are not its reply."
         )
+    if related(game, "continues") or (related(game, "follows") and len(game.leaders) > 1):
+        raise GameError("games.kkt does not fit a game with follows= or continues=.\nUse pg.solve.")
     leader = 0 if player is None else game.player_keys.place(player)
     if leader not in game.leaders or (player is None and len(game.leaders) > 1):
         names = listing(game.players[p].name for p in game.leaders)

@@ -155,7 +155,7 @@ class Hull:
         return value, excess
 
     def agreed(self, loss: float) -> tuple[Floats, Floats]:
-        """For each variable the least and the most in the plans, near the prices, that lose no more than this at them."""
+        """Each variable's least and most in the plans that lose no more than this. Nearby prices bring more plans."""
         for shift in (-_NEARBY, _NEARBY, _NEARBY * self._run.random.standard_normal(len(self.prices))):
             self._try(np.clip(self.prices * (1 + shift), self._economy.lower, self._economy.upper), loss / 1e3)
         least, most = np.full(self._size, np.nan), np.full(self._size, np.nan)
