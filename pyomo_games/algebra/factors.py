@@ -1,6 +1,7 @@
 """Solve the linear systems of Newton's method, densely or by SuperLU."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from pyomo_games.algebra.forms import Flags, Floats, Ints
 Solve = Callable[[Floats], Floats]
 
 #: Up to this size dense algebra is faster, and spares the second that importing scipy takes.
-MOST_DENSE = 700
+MOST_DENSE = 250
 _ACCURATE = 1e-11
 _USABLE = 1e-6
 _MOST_REFINEMENTS = 6
@@ -55,15 +56,16 @@ class SparseSolver:
     """Takes its pivots from the diagonal, in an order that keeps the factors sparse.
 
     That is stable enough for the matrix of a monotone problem with a little added to its diagonal. Each solution is
-    refined and checked. Only if it stays poor is the matrix factorised again, with pivots chosen by size.
+    refined and checked. If it stays poor, or without `orderings`, the pivots are chosen by size.
     """
 
-    def __init__(self, matrix: Any, kept: Flags, orderings: Orderings) -> None:
+    def __init__(self, matrix: Any, kept: Flags, orderings: Orderings | None) -> None:
         self._matrix, self._sizes, self._is_careful = matrix, abs(matrix), False
-        try:
-            self._solve = _on_the_diagonal(matrix, kept, orderings)
-        except RuntimeError:
-            self._take_care()
+        if orderings is not None:
+            with suppress(RuntimeError):
+                self._solve = _on_the_diagonal(matrix, kept, orderings)
+                return
+        self._take_care()
 
     def _take_care(self) -> None:
         from scipy.sparse import diags_array

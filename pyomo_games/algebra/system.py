@@ -58,7 +58,7 @@ class Jacobian:
 
         return csr_array((self.values, (self.rows, self.columns)), shape=(self.total, self.total))
 
-    def solver(self, free: Flags, diagonal: Floats, orderings: Orderings) -> Callable[[Floats], Floats]:
+    def solver(self, free: Flags, diagonal: Floats, orderings: Orderings | None) -> Callable[[Floats], Floats]:
         """Solves `(J + diag(diagonal)) step = right` in the `free` rows. In the others the step is `right` itself.
 
         A singular system gives NaN.

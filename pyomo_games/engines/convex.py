@@ -9,7 +9,7 @@ import numpy as np
 from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats
 
-_MOST_ITERATIONS = 100
+_MOST_ITERATIONS = 80
 # With fewer entries than this, all those iterations take less than a second.
 _QUICK = 10_000
 
@@ -48,7 +48,8 @@ def minimize_convex(program: ConvexProgram, clock: Clock) -> tuple[Floats, Float
     status = solver.solve()
     clock.check()
     result, duals = solver.result, np.zeros(len(equal))
-    if status not in (piqp.PIQP_SOLVED, piqp.PIQP_MAX_ITER_REACHED):
+    is_near = max(result.info.primal_res_rel, result.info.dual_res_rel, result.info.duality_gap_rel) < 1e-5
+    if status != piqp.PIQP_SOLVED and not is_near:
         return None
     duals[equal], duals[~equal] = result.y, result.z_u - result.z_l
     return np.array(result.x), duals

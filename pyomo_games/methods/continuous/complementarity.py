@@ -1,6 +1,7 @@
 """Local solvers for the optimality conditions, and where they start."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from copy import copy
 from itertools import islice
 from typing import Self
@@ -9,13 +10,13 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.algebra.sizes import natural_sizes
+from pyomo_games.methods.continuous.descent import Descent
 from pyomo_games.methods.continuous.path import Path
-from pyomo_games.methods.continuous.pivoting import finish, pivot, pivot_gently
-from pyomo_games.methods.continuous.program import solve_as_program
+from pyomo_games.methods.continuous.pivoting import pivot
+from pyomo_games.methods.continuous.program import NoProgramError, solve_as_program
 from pyomo_games.methods.continuous.scaled import Scaled
 
 _QUICK_PIVOTS = 12
-_GENTLE_PIVOTS = 50
 
 
 class Complementarity(Scaled):
@@ -27,12 +28,11 @@ class Complementarity(Scaled):
 
     def resume(self, z: Floats) -> Floats | None:
         """The same from the solution of a problem with other data."""
-        z = np.clip(z, self.lower, self.upper)
         measured = self._measured_at(z)
         if measured.error(z) < 1e-14:
             return z
         found = pivot(measured, z, 8) if self.is_dense else None
-        return pivot_gently(measured, z, _GENTLE_PIVOTS) if found is None else found
+        return Descent(measured, z).solve() if found is None else found
 
     def with_multipliers(self, x: Floats) -> Floats:
         """The game's variables, and the multipliers that a Newton step gives on the bounds and rows that bind there."""
@@ -42,7 +42,7 @@ class Complementarity(Scaled):
             return z
         free = (self.lower < z) & (z < self.upper)
         free[len(x) :] |= (values <= 1e-6 * self.system.magnitudes(z))[len(x) :]
-        step = measured.solver(z, free, 1e-5 * measured.weights(z))(np.where(free, -values, 0.0))
+        step = measured.solver(z, free, 1e-5 * measured.weights(z), 1e-5)(np.where(free, -values, 0.0))
         z[len(x) :] = np.maximum(np.nan_to_num(step), self.lower)[len(x) :]
         return z
 
@@ -52,15 +52,22 @@ class Complementarity(Scaled):
 
     def attempts(self, warm: Floats | None = None, guess: Floats | None = None) -> Iterator[Floats | None]:
         """The solution, or None, of one way after another, the quickest first. `warm` solves a similar problem."""
+        warm = None if warm is None else np.clip(warm, self.lower, self.upper)
         if warm is not None and (z := self.resume(warm)) is not None:
             yield z
-        if warm is not None and not self.is_linear:
-            yield self.follow_path(self.inside(1e-3 * (np.abs(warm) + 1e-3), warm))
+        if self.is_linear and not self.is_dense:
+            with suppress(NoProgramError):
+                rough = solve_as_program(self)
+                yield None if rough is None else self._sharpened(rough)
+        if warm is not None and (z := Path.near(self._measured_at(warm), warm, 1e-3).follow(30)) is not None:
+            yield z
         if self.is_linear and self.is_dense:
             yield self.pivot(np.clip(0.0, self.lower, self.upper), _QUICK_PIVOTS)
-        elif self.is_linear and (rough := solve_as_program(self)) is not None:
-            yield finish(self, rough)
         yield from map(self.follow_path, self.starts(guess))
+
+    def _sharpened(self, rough: Floats) -> Floats | None:
+        z = self.pivot(rough, _QUICK_PIVOTS)
+        return Path.near(self, rough, 1e-7).follow(30) if z is None else z
 
     def solve(self, warm: Floats | None = None, most: int = 3) -> Floats | None:
         """The first solution in at most so many attempts: the game's variables, and then the multipliers."""
@@ -92,5 +99,6 @@ class Complementarity(Scaled):
         other, sizes = copy(self), self.system.magnitudes(z)
         other.factors = 1 / np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
         widths = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
-        other.units = np.minimum(np.where(z != 0, np.abs(z), 1.0), widths)
+        typical = np.abs(z[z != 0]).mean() if z.any() else 1.0
+        other.units = np.minimum(np.where(z != 0, np.abs(z), typical), widths)
         return other

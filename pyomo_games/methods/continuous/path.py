@@ -4,10 +4,9 @@ import numpy as np
 
 from pyomo_games.algebra.factors import Solve
 from pyomo_games.algebra.forms import Floats
-from pyomo_games.methods.continuous.pivoting import finish
+from pyomo_games.methods.continuous.pivoting import pivot
 from pyomo_games.methods.continuous.scaled import Scaled
 
-_MOST_ITERATIONS = 150
 _MOST_CORRECTORS = 3
 _SIGNS = np.array([[1.0], [-1.0]])
 
@@ -31,25 +30,50 @@ class Path:
             self._size = np.abs(self._values * problem.factors).max(initial=0) or 1.0
             self._duals = self._bounded * self._size / problem.factors
             self._start = self._mean_product(z, self._duals) or 1.0
+        self._due = 1e-4 if problem.is_dense else 1e-11
 
-    def follow(self) -> Floats | None:
+    @staticmethod
+    def near(problem: Scaled, z: Floats, share: float) -> "Path":
+        """A path that begins beside a point, with each gap times its dual at this share of a typical term's worth."""
+        with np.errstate(all="ignore"):
+            values, sizes = (
+                np.nan_to_num(f(z), posinf=0, neginf=0) for f in (problem.system.values, problem.system.magnitudes)
+            )
+            scales = problem.factors / problem.units
+            products = share * (np.mean(sizes * np.abs(z) * scales) or 1.0) / scales
+            path = Path(
+                problem, problem.inside(products / (np.abs(values) + np.sqrt(products * problem.weights(z))), z)
+            )
+            path._duals = path._bounded * products / path._gaps(path._z)
+            path._start, path._due = path._mean_product(path._z, path._duals) or 1.0, min(1e-7 * 1e-3 / share, 0.03)
+            # Errors in the functions count as much as products do, for the same share.
+            path._size = share * (np.mean(sizes * problem.factors) or 1.0)
+        return path
+
+    def follow(self, most: int = 150) -> Floats | None:
         """Step with a line search until the bounds that bind can be told, and end by pivoting."""
         if not np.isfinite(self._values).all():
             return None
-        due, short, merit = (1e-4 if self._problem.is_dense else 1e-11), 0, np.inf
+        due, short, merit = self._due, 0, np.inf
         with np.errstate(all="ignore"):
-            for _ in range(_MOST_ITERATIONS):
-                length, before = self._step(), merit
+            for _ in range(most):
+                last, length, before = self._z, self._step(), merit
                 short = short + 1 if length < 1e-3 else 0
                 merit = self._merit(self._z, self._values, self._duals)
-                if length > 0.5 and merit > 0.8 * before:
-                    # A long step that gains little was held back by the damping.
-                    self._damping = max(self._damping / 30, min(self._damping, 1e-12))
+                if length > 0.5 and merit > 0.8 * before and self._was_held_back(self._z - last):
+                    self._damping = max(self._damping / 100, min(self._damping, 1e-12))
                 if merit <= due or short >= 5 or not length:
                     due = merit / 30
-                    if (solution := finish(self._problem, self._z)) is not None or short >= 5 or not length:
+                    if (solution := pivot(self._problem, self._z, 12)) is not None or short >= 5 or not length:
                         return solution
         return None
+
+    def _was_held_back(self, step: Floats) -> bool:
+        """Whether the damping accounts for most of what a step has left undone."""
+        problem = self._problem
+        misses = np.where(self._free, self._values - self._duals[0] + self._duals[1], 0.0)
+        pull = self._damping * problem.weights(self._z) * step
+        return bool(np.linalg.norm(pull * problem.factors) > np.linalg.norm(misses * problem.factors) / 2)
 
     def _evaluated(self, z: Floats) -> Floats:
         return np.where(self._free, self._problem.system.values(z), 0.0)
@@ -68,7 +92,8 @@ class Path:
 
     def _step(self) -> float:
         problem, z, duals, gaps = self._problem, self._z, self._duals, self._gaps(self._z)
-        solve = problem.solver(z, self._free, (duals / gaps).sum(axis=0) + self._damping * problem.weights(z))
+        diagonal = (duals / gaps).sum(axis=0) + self._damping * problem.weights(z)
+        solve = problem.solver(z, self._free, diagonal, self._damping)
         product, merit = self._mean_product(z, duals), self._merit(z, self._values, duals)
         step, change, length = self._direction(solve, gaps, np.zeros_like(gaps))
         centring = (self._mean_product(z + length * step, duals + length * change) / (product or 1.0)) ** 3

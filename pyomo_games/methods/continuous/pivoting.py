@@ -7,34 +7,36 @@ from pyomo_games.algebra.forms import Flags, Floats
 from pyomo_games.methods.continuous.scaled import Scaled
 
 _SOLVED = 1e-12
+_MOST_ASTRAY = 50
 
 
-class _Exchanges:
-    """Steps on the conditions plus `damping` times the distance from a centre. Keeps the best solution."""
+class Exchanges:
+    """Newton steps that are damped by a multiple of the identity. Keeps the best point that solves the conditions."""
 
     def __init__(self, problem: Scaled, z: Floats) -> None:
-        self._problem, self._weights = problem, problem.weights(z)
+        self._problem, self.weights = problem, problem.weights(z)
         self._factorised: tuple[Flags, float, Solve] | None = None
         self.best: Floats | None = None
-        self.error, self._least = np.inf, _SOLVED
+        self.error, self._least, self.count = np.inf, _SOLVED, 0
 
-    def step(self, z: Floats, centre: Floats, damping: float) -> tuple[Floats, Flags] | None:
+    def step(self, z: Floats, damping: float) -> tuple[Floats, Flags] | None:
         """The next point and the bounds that it holds, or None if a function has no value."""
-        problem, pull = self._problem, damping * self._weights
-        within = z if problem.is_linear else np.clip(z, problem.lower, problem.upper)
-        values = problem.system.values(within) + pull * (z - centre)
-        if not problem.is_linear and (within != z).any():
-            values += problem.system.jacobian(within).times(z - within)
-        values[problem.lower == problem.upper] = 0.0
+        problem = self._problem
+        values = np.where(problem.lower < problem.upper, problem.system.values(z), 0.0)
         if not np.isfinite(values).all():
             return None
-        trial = z - values / self._weights
+        trial = z - values / self.weights
         target = np.clip(trial, problem.lower, problem.upper)
         binds = (trial <= problem.lower) | (trial >= problem.upper)
-        known = self._factorised
+        return np.where(binds, target, z + self.solver(z, binds, damping)(np.where(binds, target - z, -values))), binds
+
+    def solver(self, z: Floats, binds: Flags, damping: float) -> Solve:
+        """Solves Newton's equations with these bounds held. `count` tells how many have been factorised."""
+        problem, known = self._problem, self._factorised
         if not (problem.is_linear and known and known[1] == damping and np.array_equal(known[0], binds)):
-            known = self._factorised = binds, damping, problem.solver(within, ~binds, pull)
-        return np.where(binds, target, z + known[2](np.where(binds, target - z, -values))), binds
+            known = self._factorised = binds, damping, problem.solver(z, ~binds, damping * self.weights, damping)
+            self.count += 1
+        return known[2]
 
     def is_finished(self, z: Floats) -> bool:
         """Judge a point. It is over once one solves the conditions and the next is no better."""
@@ -47,11 +49,15 @@ class _Exchanges:
 
 
 def pivot(problem: Scaled, z: Floats, most: int) -> Floats | None:
-    """A solution in at most so many full steps, or None. From far away the guesses may cycle."""
-    exchanges, damping = _Exchanges(problem, z), problem.least_damping
-    seen, changes = list[Flags](), list[int]()
+    """A solution in at most so many full steps, or None.
+
+    From far away the guesses may cycle. Where payoffs are linear a wrong guess overshoots and spoils ever more of the
+    others, so a sparse problem is given up as soon as that shows.
+    """
+    exchanges, damping = Exchanges(problem, z), problem.least_damping
+    seen, changes, reach = list[Flags](), list[int](), 1e3 * np.abs(z / problem.units).max(initial=0) or np.inf
     for _ in range(most):
-        if (step := exchanges.step(z, z, damping)) is None:
+        if (step := exchanges.step(z, damping)) is None:
             break
         (z, binds), before = step, exchanges.error
         z = z if problem.is_linear else problem.clipped(z)
@@ -60,43 +66,11 @@ def pivot(problem: Scaled, z: Floats, most: int) -> Floats | None:
         changes += [int(np.sum(binds != last)) for last in seen[-1:]]
         if problem.is_linear and changes and changes[-1] and any(np.array_equal(binds, old) for old in seen):
             break
-        if not problem.is_dense and len(changes) > 1 and changes[-1] > max(changes[-2], 3):
+        is_spreading = len(changes) > 1 and changes[-1] > max(changes[-2], 3)
+        if not problem.is_dense and (is_spreading or np.sum(np.abs(z / problem.units) > reach) > _MOST_ASTRAY):
             break
-        if changes and not changes[-1] and exchanges.best is None and exchanges.error > before / 5:
+        if changes[-2:] == [0, 0] and exchanges.best is None and before / 5 < exchanges.error < 1e-3:
             # The guess stands, so it is the damping that holds the steps back.
-            damping = max(damping / 100, min(damping, 1e-11))
+            damping = min(damping, 1e-11)
         seen.append(binds)
     return exchanges.best
-
-
-def pivot_gently(problem: Scaled, z: Floats, most: int, damping: float = 0.03) -> Floats | None:
-    """A solution by damped steps from that of a similar problem, or None.
-
-    Where payoffs are linear, a full step overshoots without limit. So each step is pulled towards a centre, which
-    moves once the guesses have nearly settled (the proximal point method). The pull weakens as long as they do.
-    """
-    exchanges, centre = _Exchanges(problem, z), z
-    last: Flags | None = None
-    changes: list[int] = []
-    easing = 10.0
-    for _ in range(most):
-        step = exchanges.step(z, centre, damping)
-        if step is not None and last is not None:
-            changes.append(int(np.sum(step[1] != last)))
-        if step is None or (len(changes) > 2 and changes[-1] >= max(changes[-2], changes[-3] / 2)):
-            z, last, changes, damping, easing = centre, None, [], 5 * damping, max(easing / 2, 3.0)
-            continue
-        z, last = step
-        if exchanges.is_finished(z):
-            break
-        if changes and changes[-1] <= max(changes[0] / 10, 3):
-            is_still = not any(changes)
-            centre, changes = problem.clipped(z), []
-            damping = max(damping / (100 if is_still else easing), problem.least_damping)
-    return exchanges.best
-
-
-def finish(problem: Scaled, z: Floats) -> Floats | None:
-    """The solution that an interior point has nearly reached, or None."""
-    found = pivot(problem, z, 12)
-    return pivot_gently(problem, z, 15, 1e-4) if found is None and not problem.is_dense else found

@@ -18,8 +18,12 @@ _DEEPEST = 8
 _GROWTH = 10
 
 
+class NoProgramError(Exception):
+    """The conditions are not those of a convex program."""
+
+
 def solve_as_program(problem: Scaled) -> Floats | None:
-    """A point near a solution, or None if the conditions are no convex program's or that has no minimum."""
+    """A point near a solution, or None if the program seems to have no minimum. Raises `NoProgramError`."""
     from scipy.sparse import diags_array
 
     free = problem.lower < problem.upper
@@ -28,7 +32,7 @@ def solve_as_program(problem: Scaled) -> Floats | None:
     kept = np.flatnonzero(np.append(free, np.ones(jacobian.total - len(z), dtype=bool)))
     matrix = _with_few_sums(jacobian.sparse[kept][:, kept], int(free[: problem.decisions].sum()), count)
     if matrix is None or (weights := _symmetrising(matrix)) is None:
-        return None
+        raise NoProgramError
     spare = len(weights) - count
     units = problem.units[free]
     units = np.append(units, abs(matrix[count:, :count]).multiply(units).max(axis=1).toarray() if spare else [])
@@ -111,7 +115,7 @@ def _saddle_point(
 
     own, other = np.flatnonzero(is_own), np.flatnonzero(~is_own)
     if not len(own) or np.any(matrix.diagonal() * np.where(is_own, 1, -1) < 0):
-        return None
+        raise NoProgramError
     lower, upper = bounds[0][other], bounds[1][other]
     anchors = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0.0))
     bends = matrix[other][:, other]

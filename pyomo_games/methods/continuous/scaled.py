@@ -75,8 +75,8 @@ class Scaled:
         ratio = np.median(margins[margins > 0]) / quantities.mean()
         return weights * np.where(np.arange(len(z)) < chosen, ratio, 1 / ratio)
 
-    def solver(self, z: Floats, free: Flags, diagonal: Floats) -> Solve:
-        """Solves Newton's equations at a point, as by `Jacobian.solver`."""
+    def solver(self, z: Floats, free: Flags, diagonal: Floats, damping: float) -> Solve:
+        """Solves Newton's equations at a point, as by `Jacobian.solver`. The diagonal holds this much damping."""
         self.clock.check()
-        is_whole = np.array_equal(free, self.lower < self.upper)
-        return self.system.jacobian(z).solver(free, diagonal, self._orderings[is_whole])
+        orderings = self._orderings[np.array_equal(free, self.lower < self.upper)]
+        return self.system.jacobian(z).solver(free, diagonal, orderings if damping >= self.least_damping else None)
