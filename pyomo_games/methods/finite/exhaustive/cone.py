@@ -132,10 +132,16 @@ def _chunks(items: Ints, cost: int) -> list[Ints]:
     return [items[start : start + step] for start in range(0, len(items), step)]
 
 
-def facets(points: Wholes, most: int, clock: Clock) -> tuple[Flags, int]:
-    """Which points lie on each facet of the cone that they span, with a row for each point, and its dimension."""
+def facet_values(points: Wholes, most: int, clock: Clock) -> tuple[Wholes, list[int]]:
+    """For each facet of the cone that some points span, a function's value at each point; and a basis among them."""
     rays, pivots = echelon(points.T)
     cone = Cone(rays, ~np.eye(len(pivots), dtype=bool), len(pivots), most, clock)
     for column in sorted(set(range(len(points))) - set(pivots)):
         cone.cut(column)
-    return (cone.rays == 0).T, len(pivots)
+    return cone.rays, pivots
+
+
+def facets(points: Wholes, most: int, clock: Clock) -> tuple[Flags, int]:
+    """Which points lie on each of those facets, with a row for each point, and the cone's dimension."""
+    values, basis = facet_values(points, most, clock)
+    return (values == 0).T, len(basis)

@@ -5,6 +5,7 @@ import numpy as np
 from pyomo_games.algebra.forms import Flags, Floats, Ints
 from pyomo_games.algebra.problem import Row
 from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA, TOO_MANY, Answer, Sink
+from pyomo_games.methods.finite.exhaustive.many_players import as_lists, many_player_equilibria
 from pyomo_games.methods.finite.exhaustive.pairwise import pairwise_equilibria
 from pyomo_games.methods.finite.exhaustive.polynomial import polynomial_equilibria
 from pyomo_games.methods.finite.exhaustive.two_players import two_player_equilibria
@@ -25,6 +26,10 @@ def listed_equilibria(run: Run, points: list[Floats], sink: Sink) -> Answer:
         return Answer(TOO_MANY * (len(cells) > MOST_EQUILIBRIA))
     if len(points) == 2:
         return two_player_equilibria(run, points, sink)
+    # Choices among binaries make a table, whose rows share no differences to split on.
+    is_table = all(len(x) <= x.shape[1] and np.all(x.sum(axis=1) == 1) for x in points)
+    if len(points) > 2 and run.traits.is_pairwise and not is_table and (lists := as_lists(run, points)) is not None:
+        return many_player_equilibria(run, lists, sink)
     return (pairwise_equilibria if run.traits.is_pairwise else polynomial_equilibria)(run, points, sink)
 
 

@@ -20,6 +20,7 @@ from pyomo_games.methods.finite.exhaustive.answer import LOST_TIES, MOST_EQUILIB
 from pyomo_games.methods.finite.exhaustive.cells import Side, Vertices, matches
 from pyomo_games.methods.finite.exhaustive.cone import TooManyRaysError
 from pyomo_games.methods.finite.exhaustive.contraction import Box, Contraction
+from pyomo_games.methods.finite.exhaustive.differences import commonest_difference, labels_of
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
 from pyomo_games.methods.finite.reduction.filtering import best_somewhere
 from pyomo_games.methods.run import Run, TooLargeError
@@ -32,7 +33,6 @@ _LARGEST_TABLE = 17
 # Contraction pays for lists with more distinct rows than this, unless one difference joins this share of them.
 _FEW_ROWS = 10
 _DOMINANT = 0.5
-_MOST_COMPARED = 400
 _MOST_PRODUCTS = 600
 
 
@@ -121,7 +121,7 @@ class _Search:
                     continue
                 box, loosest = contracted
             rows = [self._folded(views, p) for p in (0, 1)]
-            labels = [_labels(part) for part in rows]
+            labels = [labels_of(part) for part in rows]
             all_tie = all(np.all(part == part[0]) for part in rows)
             try:
                 if (most := _MOST_RAYS if all_tie else self._allowance(views, labels)) > 0:
@@ -133,7 +133,7 @@ class _Search:
                     continue
             except TooLargeError as error:
                 return Answer(str(error))
-            choices = [_commonest_difference(rows[p], labels[p]) for p in (0, 1)]
+            choices = [commonest_difference(rows[p], labels[p]) for p in (0, 1)]
             p = max((0, 1), key=lambda q: choices[q][0])
             if loosest >= 0 and choices[p][0] < _DOMINANT and self._is_worth_contracting(views):
                 pending += [(list(views), half) for half in box.halves(loosest)]
@@ -144,7 +144,7 @@ class _Search:
     def _is_worth_contracting(self, views: list[_View]) -> bool:
         return (
             self._contraction is not None
-            and max(len(np.unique(_labels(self._folded(views, p)))) for p in (0, 1)) > _FEW_ROWS
+            and max(len(np.unique(labels_of(self._folded(views, p)))) for p in (0, 1)) > _FEW_ROWS
         )
 
     def _conditions(self, views: list[_View]) -> Floats:
@@ -300,23 +300,3 @@ class _Search:
             for common in closed
         )
         return sorted(group for group in groups if len(group) > 1)
-
-
-def _labels(rows: Wholes) -> np.ndarray:
-    """A linear hash of each row: equal differences of rows have equal differences of labels."""
-    multipliers = np.random.default_rng(0).integers(1, 2**62, rows.shape[1]).astype(object)
-    return ((rows @ multipliers) % (2**61 - 1)).astype(np.int64)
-
-
-def _commonest_difference(rows: Wholes, labels: np.ndarray) -> tuple[float, int, int]:
-    """A score, and two rows whose difference occurs between the most pairs."""
-    distinct, places = np.unique(labels, return_index=True)
-    if len(distinct) == 1:
-        other = np.flatnonzero((rows != rows[0]).any(axis=1))
-        return (0.0, 0, int(other[0])) if len(other) else (-1.0, 0, 0)
-    some = np.linspace(0, len(distinct) - 1, min(len(distinct), _MOST_COMPARED)).astype(int)
-    differences = (distinct[some, None] - distinct) % (2**61 - 1)
-    values, firsts, counts = np.unique(differences, return_index=True, return_counts=True)
-    best = int(np.where(values == 0, 0, counts).argmax())
-    first, second = np.unravel_index(firsts[best], differences.shape)
-    return counts[best] / len(some) + 1e-6 * len(distinct), int(places[some[first]]), int(places[second])
