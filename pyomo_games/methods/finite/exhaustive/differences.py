@@ -13,15 +13,17 @@ def labels_of(rows: Wholes) -> np.ndarray:
     return ((rows @ multipliers) % (2**61 - 1)).astype(np.int64)
 
 
-def commonest_difference(rows: Wholes, labels: np.ndarray) -> tuple[float, int, int]:
-    """A score, and two rows whose difference occurs between the most pairs."""
+def common_differences(rows: Wholes, labels: np.ndarray, most: int) -> list[tuple[float, int, int]]:
+    """Up to `most` pairs of rows whose difference occurs between the most pairs, each after a score."""
     distinct, places = np.unique(labels, return_index=True)
     if len(distinct) == 1:
-        other = np.flatnonzero((rows != rows[0]).any(axis=1))
-        return (0.0, 0, int(other[0])) if len(other) else (-1.0, 0, 0)
+        return [(0.0, 0, int(other)) for other in np.flatnonzero((rows != rows[0]).any(axis=1))[:1]]
     some = np.linspace(0, len(distinct) - 1, min(len(distinct), _MOST_COMPARED)).astype(int)
     differences = (distinct[some, None] - distinct) % (2**61 - 1)
     values, firsts, counts = np.unique(differences, return_index=True, return_counts=True)
-    best = int(np.where(values == 0, 0, counts).argmax())
+    # Of a difference and its negative, one is enough.
+    counts = np.where((values == 0) | ((values > 2**60) & (most > 1)), 0, counts)
+    best = np.argsort(-counts, kind="stable")[: min(most, np.count_nonzero(counts))]
     first, second = np.unravel_index(firsts[best], differences.shape)
-    return counts[best] / len(some) + 1e-6 * len(distinct), int(places[some[first]]), int(places[second])
+    scores = counts[best] / len(some) + 1e-6 * len(distinct)
+    return list(zip(scores.tolist(), places[some[first]].tolist(), places[second].tolist(), strict=True))

@@ -17,12 +17,13 @@ from pyomo_games.algebra.exact import Wholes, echelon, in_lowest_terms, to_float
 from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA, TOO_MANY, Answer, Sink
 from pyomo_games.methods.finite.exhaustive.cone import TooManyRaysError
-from pyomo_games.methods.finite.exhaustive.differences import commonest_difference, labels_of
+from pyomo_games.methods.finite.exhaustive.differences import common_differences, labels_of
 from pyomo_games.methods.finite.exhaustive.faces import Faces, Lists, key_of
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
 from pyomo_games.methods.finite.reduction.filtering import best_somewhere
 from pyomo_games.methods.run import Run
 
+_CANDIDATES = 6
 _MOST_CASES = 300_000
 _MOST_IN_A_SIMPLEX = 2_000
 
@@ -110,12 +111,10 @@ class _Search:
         """The cases that take this one's place."""
         is_filtered = False
         while (rows := self._reduced(case)) is not None:
-            choices = [commonest_difference(own, labels_of(own)) if len(own) > 1 else (-1.0, 0, 0) for own in rows]
-            player = max(range(len(rows)), key=lambda p: choices[p][0])
-            if choices[player][0] < 0:
+            if (choice := self._choice(case, rows)) is None:
                 self._solve(case.chosen)
                 break
-            children = self._branches(case, player, rows[player], *choices[player][1:])
+            children = self._branches(case, choice[0], rows[choice[0]], *choice[1:])
             if len(children) == 1 or is_filtered:
                 return children
             if (filtered := self._filtered(case)) is None:
@@ -124,6 +123,24 @@ class _Search:
                 return children
             case, is_filtered = filtered, True
         return []
+
+    def _choice(self, case: _Case, rows: list[Wholes]) -> tuple[int, int, int] | None:
+        """A player and two of its strategies whose difference is common, and matters most to the rivals.
+
+        One whose sign is known comes first, as it splits nothing. None if every list ties.
+        """
+        columns, choices = self._lists.columns, []
+        stakes = sum(np.ptp(rough[own], axis=0) for rough, own in zip(self._rough, case.chosen, strict=True))
+        hulls = [hull[own, 1:] for hull, own in zip(self._hulls, case.chosen, strict=True)]
+        for p, own in enumerate(rows):
+            for score, first, second in common_differences(own, labels_of(own), _CANDIDATES) if len(own) > 1 else ():
+                step = np.subtract(*self._rough[p][case.chosen[p][[first, second]]])
+                parts = [hull @ step[part] for hull, part in zip(hulls, columns, strict=True)]
+                least, most = (step[0] + sum(map(pick, parts)) for pick in (np.min, np.max))
+                is_known = least > 0 or most < 0 or (own[first, :-1] == own[second, :-1]).all()
+                stake = np.abs(hulls[p][first] - hulls[p][second]) @ np.asarray(stakes)[columns[p]]
+                choices.append((bool(is_known), score * stake, score, p, first, second))
+        return max(choices)[3:] if choices else None
 
     def _reduced(self, case: _Case) -> list[Wholes] | None:
         """The payoff rows with what the case knows of the state put in; None if that contradicts its conditions."""

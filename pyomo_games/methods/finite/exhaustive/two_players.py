@@ -20,7 +20,7 @@ from pyomo_games.methods.finite.exhaustive.answer import LOST_TIES, MOST_EQUILIB
 from pyomo_games.methods.finite.exhaustive.cells import Side, Vertices, matches
 from pyomo_games.methods.finite.exhaustive.cone import TooManyRaysError
 from pyomo_games.methods.finite.exhaustive.contraction import Box, Contraction
-from pyomo_games.methods.finite.exhaustive.differences import commonest_difference, labels_of
+from pyomo_games.methods.finite.exhaustive.differences import common_differences, labels_of
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
 from pyomo_games.methods.finite.reduction.filtering import best_somewhere
 from pyomo_games.methods.run import Run, TooLargeError
@@ -133,7 +133,7 @@ class _Search:
                     continue
             except TooLargeError as error:
                 return Answer(str(error))
-            choices = [commonest_difference(rows[p], labels[p]) for p in (0, 1)]
+            choices = [max(common_differences(rows[p], labels[p], 1), default=(-1.0, 0, 0)) for p in (0, 1)]
             p = max((0, 1), key=lambda q: choices[q][0])
             if loosest >= 0 and choices[p][0] < _DOMINANT and self._is_worth_contracting(views):
                 pending += [(list(views), half) for half in box.halves(loosest)]
