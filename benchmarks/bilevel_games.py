@@ -1,5 +1,6 @@
 """Leaders and followers as modellers write them, for the benchmarks."""
 
+import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 
@@ -129,4 +130,25 @@ def scenarios(followers, count, seed, products=1, as_rows=False):
     m.leader.profit = pyo.Objective(expr=sum(margins[p] * m.leader.sales[p] for p in P), sense=pyo.maximize)
     for (f, s), firm in m.follower.items():
         firm.profit = pyo.Objective(expr=sum((prices[s][p] - costs[f]) * firm.sales[p] for p in P), sense=pyo.maximize)
+    return m
+
+
+def tolls(side, seed):
+    """A leader tolls a quarter of the arcs of a square grid, which `side` travellers cross on their cheapest paths."""
+    random, graph = np.random.default_rng(seed), nx.grid_2d_graph(side, side).to_directed()
+    nodes, arcs = list(graph), list(graph.edges)
+    tolled = np.flatnonzero(random.random(len(arcs)) < 0.25).tolist()
+    costs = [cost / (1 + (a in tolled)) for a, cost in enumerate(random.integers(2, 20, len(arcs)).tolist())]
+    m = pyo.ConcreteModel()
+    m.leader, m.traveller = pg.Player(), pg.Player(range(side), stage=2)
+    m.leader.toll = pyo.Var(tolled, bounds=(0, 50))
+    for k, traveller in m.traveller.items():
+        traveller.flow = flow = pyo.Var(range(len(arcs)), within=pyo.NonNegativeReals)
+        traveller.balance = pyo.ConstraintList()
+        for v in nodes:
+            leaving = sum(flow[a] if arc[0] == v else -flow[a] for a, arc in enumerate(arcs) if v in arc)
+            traveller.balance.add(leaving == (v == nodes[k]) - (v == nodes[-1 - k]))
+        traveller.paid = pyo.Expression(expr=sum(m.leader.toll[a] * flow[a] for a in tolled))
+        traveller.cost = pyo.Objective(expr=traveller.paid + sum(cost * flow[a] for a, cost in enumerate(costs)))
+    m.leader.revenue = pyo.Objective(expr=sum(t.paid for t in m.traveller.values()), sense=pyo.maximize)
     return m

@@ -9,6 +9,7 @@ from typing import Any
 
 from pyomo.core import Model
 
+from pyomo_games.formats.bilevel import read_bilevel
 from pyomo_games.formats.nfg_reader import read_nfg
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.modeling.instances import instantiate
@@ -16,9 +17,14 @@ from pyomo_games.modeling.text import read_text
 
 
 def load_model(path: Path, data: Path | None) -> Any:
-    """The concrete model of a .nfg file, or of a Python file, where it is found as `pyomo solve` finds it."""
+    """The concrete model of a .nfg or an MPS file, or of a Python file, where it is found as `pyomo solve` finds it."""
+    if path.name.lower().endswith((".mps", ".mps.gz")):
+        beside = path.with_name(path.name[: path.name.lower().rindex(".mps")] + ".aux")
+        if data is None and not beside.exists():
+            raise GameError(f"{path} does not say what the follower decides. Name its .aux file after it.")
+        return read_bilevel(path, data or beside)
     if path.suffix.lower() not in (".py", ".nfg"):
-        raise GameError(f"{path} is not a model file. Name a .py or .nfg file first, and then any data.")
+        raise GameError(f"{path} is not a model file. Name a .py, .nfg or .mps file first, and then any data.")
     model = _model_in(path) if path.suffix.lower() == ".py" else read_nfg(path)
     if not model.is_constructed():
         return instantiate(model, None if data is None else str(data), f"the abstract model of {path}")

@@ -30,10 +30,14 @@ _EPILOG = """exit codes:
   5  none found, and nothing proved"""
 
 _FLAGS: dict[str, dict[str, Any]] = {
-    "find": {"help": "one (the default), all, best, worst, pareto or likeliest"},
+    "find": {"help": "one (the default), all, best, worst, pareto, likeliest, traced or closest"},
     "pure": {"action": "store_true", "help": "admit pure equilibria only"},
+    "concept": {"help": "nash (the default) or correlated"},
+    "ties": {"help": "optimistic (the default) or pessimistic: whether followers' ties go the leader's way"},
     "method": {"help": "a method's name (default: auto)"},
     "start": {"help": "alone (the default), welfare or optimistic"},
+    "warmstart": {"action": "store_true", "help": "start from the values that the model holds"},
+    "threads": {"type": int, "help": "the most cores to use (default: all)"},
     "time-limit": {"type": float, "metavar": "SECONDS", "help": "return what was found by then"},
     "seed": {"type": int, "help": "the same seed gives the same result"},
     "tee": {"action": "store_true", "help": "show progress, on standard error"},
@@ -44,10 +48,13 @@ _FLAGS: dict[str, dict[str, Any]] = {
 }
 _COMMANDS = {
     "solve": ("find equilibria", [flag for flag in _FLAGS if flag != "results"]),
-    "verify": ("check the model's values, or saved results", ["results", "engine", "tolerance", "time-limit", "json"]),
+    "verify": (
+        "check the model's values, or saved results",
+        ["results", "ties", "engine", "tolerance", "threads", "time-limit", "json"],
+    ),
     "describe": (
         "say what kind of game it is and how it would be solved",
-        ["find", "pure", "method", "engine"],
+        ["find", "pure", "concept", "ties", "method", "engine"],
     ),
 }
 
@@ -77,8 +84,12 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(dest="command", required=True)
     for name, (purpose, flags) in _COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=f"{purpose.capitalize()}.", **layout)
-        command.add_argument("model", type=Path, help="a Python file that builds the model, or a .nfg file")
-        command.add_argument("data", type=Path, nargs="?", help="the data of an abstract model")
+        command.add_argument(
+            "model", type=Path, help="a Python file that builds the model, a .nfg file or an .mps file"
+        )
+        command.add_argument(
+            "data", type=Path, nargs="?", help="the data of an abstract model, or the .aux file of an .mps file"
+        )
         for flag in flags:
             command.add_argument(f"--{flag}", **_FLAGS[flag])
     return parser
@@ -87,7 +98,8 @@ def _parser() -> argparse.ArgumentParser:
 def _solve(model: Any, options: dict[str, Any], as_json: bool) -> int:
     with redirect_stdout(sys.stderr):
         results = solve(model, load_solutions=False, **options)
-    print(results.to_json()) if as_json else print(results, *results.equilibria[:1], sep="\n\n")
+    shown = results.equilibrium or (results.closest if options["find"] == "closest" else None)
+    print(results.to_json() if as_json else results if shown is None else f"{results}\n\n{shown}")
     return _EXIT_CODES[results.status]
 
 

@@ -13,6 +13,7 @@ from pyomo_games.algebra.forms import Floats, Form, Point, Tape
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Region, Row
 from pyomo_games.engines.base import INFEASIBLE, Ending, Solution
+from pyomo_games.engines.paired.maximum import LargeSearch
 from pyomo_games.engines.precise import precise_maximum
 from pyomo_games.game.task import Task
 from pyomo_games.optimality.conditions import Conditions, rows_with_duals
@@ -35,7 +36,10 @@ class Mpec:
     Followers without conditions only keep their constraints and the `cuts`.
     """
 
-    def __init__(self, traits: Traits, task: Task, clock: Clock) -> None:
+    def __init__(self, traits: Traits, task: Task, tolerance: float, clock: Clock) -> None:
+        self._tolerance = tolerance
+        #: What a search that was stopped has found.
+        self.so_far = Solution(Ending.FAILED)
         self._traits, self._game, self._task, self._clock = traits, traits.game, task, clock
         self._utility, self.demands = task.goal, list(task.demands)
         game = traits.game
@@ -164,21 +168,35 @@ class Mpec:
         widened = [replace(row, form=conditions.widened(row.form)) for row in rows]
         scaled = [paired.row(row, conditions.tape) for row in (*widened, *more)]
         goal = paired.form(conditions.widened(utility), conditions.tape)
-        for form in dict.fromkeys([paired.simplified(goal), goal]):
-            found = precise_maximum(
-                paired.problem(form, scaled), paired.pairs, self._clock, f"the problem of {self._task.subject}"
-            )
-            if found.ending is not Ending.FAILED:
-                break
-        if found.x is None:
-            return found
-        z = np.clip(units.unscaled(found.x), lower, upper) + 0.0
-        value = float(Point(game.tape, z[: game.box.size]).value(utility))
         highest = float(Ranges(game.tape, lower, upper).of(utility)[1])
-        # The goal is the utility in other terms. If the two differ here by more than rounding, so may the bound.
-        agrees = found.value - value <= 1e-6 * max(1.0, abs(value))
-        bound = value + (found.bound - found.value) if agrees else found.bound
-        return replace(found, x=z, value=value, bound=max(value, min(highest, bound)))
+
+        def unscaled(found: Solution) -> Solution:
+            if found.x is None:
+                return found
+            z = np.clip(units.unscaled(found.x), lower, upper) + 0.0
+            value = float(Point(game.tape, z[: game.box.size]).value(utility))
+            # The goal is the utility in other terms. If the two differ here by more than rounding, so may the bound.
+            agrees = found.value - value <= 1e-6 * max(1.0, abs(value))
+            bound = value + (found.bound - found.value) if agrees else found.bound
+            return replace(found, x=z, value=value, bound=max(value, min(highest, bound)))
+
+        problems = [paired.problem(form, scaled) for form in dict.fromkeys([paired.simplified(goal), goal])]
+        is_parameter = np.pad(conditions.is_parameter & (lower < upper), (0, 2 * len(paired.pairs)))
+        is_plain = conditions.functions is self._traits.conditions.functions and not cuts and not more
+        if is_plain and (
+            large := LargeSearch.of(problems[0], paired.pairs, is_parameter, paired.duality_gap, self._tolerance)
+        ):
+            try:
+                large.run(self._clock)
+            finally:
+                self.so_far = unscaled(large.solution)
+            if large.solution.ending is not Ending.FAILED and large.solution.bound < math.inf:
+                return self.so_far
+        for problem in problems:
+            found = precise_maximum(problem, paired.pairs, self._clock, f"the problem of {self._task.subject}")
+            if found.ending is not Ending.FAILED or found.bound < math.inf:
+                break
+        return unscaled(found)
 
 
 def held_bounds(conditions: Conditions, task: Task) -> tuple[Floats, Floats]:

@@ -29,7 +29,8 @@ def backward_induction(run: Run) -> Outcome:
     if outcome := ruled_out(run):
         return outcome
     # This raises the error that says why, if no point suits all leaders.
-    staged_referee(run).foresight.reply(0 if len(run.game.leaders) == 1 else None, Profile.zero(run.game).mean)
+    referee, start = staged_referee(run), Profile.zero(run.game)
+    _ = referee.lead(0, start) if len(run.game.leaders) == 1 else referee.foresight.reply(None, start.mean)
     listing = _Listing(run)
     listing.run()
     gap, found = listing.gap, run.findings.found

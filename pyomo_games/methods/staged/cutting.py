@@ -14,7 +14,7 @@ from pyomo_games.methods.staged.record import Record
 from pyomo_games.modeling.errors import GameError, number
 from pyomo_games.replies.certificate import Referee
 from pyomo_games.traits.traits import Traits
-from pyomo_games.transforms.mpec import Mpec
+from pyomo_games.transforms.mpec import Cuts, Mpec
 
 _MOST_CUTS, _MOST_STRICT_CUTS = 5_000, 100
 # How far the leader stays from where a follower's better reply becomes feasible, relative to the row's terms.
@@ -30,7 +30,10 @@ class Cutting:
 
     def __init__(self, traits: Traits, conditioned: Traits, task: Task, referee: Referee, record: Record, clock: Clock):
         self._traits, self._task, self._referee, self._record = traits, task, referee, record
-        self._mpec, self._cuts = Mpec(conditioned, task, clock), list[ReplyCut]()
+        self._mpec, self._cuts = (
+            Mpec(conditioned, task, 0.9 * record.tolerance * (record.tolerance > 1e-6), clock),
+            list[ReplyCut](),
+        )
         game = traits.game
         self._has_duals = conditioned is traits and len(task.reacting) == len(game.followers)
         is_exact = traits.is_linear_quadratic and not traits.conditions.kinks and not traits.nonconvexity
@@ -56,7 +59,7 @@ class Cutting:
         record, mpec = self._record, self._mpec
         while len(self._cuts) < (_MOST_STRICT_CUTS if any(cut.strict for cut in self._cuts) else _MOST_CUTS):
             choices, count = [cut.choice(margin) for cut in self._cuts], len(self._cuts)
-            best = mpec.maximize(choices)
+            best = self._maximize(choices, margin)
             if not margin and best.ending is not Ending.UNBOUNDED and mpec.sees_all:
                 record.limit(best.bound, best.reason)
             doubt = self._judge(best, margin, self._has_duals)
@@ -76,6 +79,16 @@ class Cutting:
             return bool(doubt or other_doubt)
         record.reason = f"the search stops at {len(self._cuts):,} cuts on the followers' replies"
         return False
+
+    def _maximize(self, choices: Cuts, margin: float) -> Solution:
+        try:
+            return self._mpec.maximize(choices)
+        finally:
+            found = self._mpec.so_far
+            if found.bound < math.inf and self._mpec.sees_all:
+                self._record.limit(found.bound)
+            if found.x is not None and not self._judged:
+                self._judge(found, margin, self._has_duals)
 
     def _judge(self, found: Solution, margin: float, has_duals: bool) -> str:
         """Keep a point, or add a cut for each follower who would move. Gives why it is not kept."""

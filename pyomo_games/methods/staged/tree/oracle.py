@@ -61,7 +61,7 @@ class Oracle:
         spare = (0, len(mine))
         lower, upper, integer = np.pad(fixed.lower, spare), np.pad(fixed.upper, spare), np.pad(fixed.integer, spare)
         region = rescaled(Region(Tape(len(lower)), lower, upper, integer, tuple(rows)))
-        return (RepeatedMilp if integer.any() else RepeatedLP)(region), units
+        return RepeatedMilp(region) if integer.any() else RepeatedLP(region.linear), units
 
     @property
     def is_cheap(self) -> bool:
