@@ -156,3 +156,27 @@ def fleets(count, side, seed=0):
     for f in m.fleet.values():
         f.time = pyo.Objective(expr=sum(times[road] * f.flow[road] for road in roads))
     return m
+
+
+STEEP = {
+    "capacity": lambda x, k: k * ((1 - x) * pyo.log(1 - x) + x),
+    "barrier": lambda x, k: -k * pyo.log(1 - x),
+    "entropy": lambda x, k: k * x * pyo.log(x),
+    "root": lambda x, k: -k * pyo.sqrt(x),
+    "tenth": lambda x, k: -k * x**0.1,
+    "nearly linear": lambda x, k: -k * x**0.9,
+    "times root": lambda x, k: k * x * pyo.sqrt(x),
+    "just convex": lambda x, k: k * x**1.05,
+}
+
+
+def steep_costs(count, kind, weight, seed=0):
+    """Cournot firms whose costs bend sharply at a bound. With a small weight, many end within a hair of it."""
+    random, m = np.random.default_rng(seed), pyo.ConcreteModel()
+    m.firm = pg.Player(range(count))
+    for f in m.firm.values():
+        f.x, f.unit_cost = pyo.Var(bounds=(0, 1)), random.uniform(10, 90)
+    m.price = pyo.Expression(expr=100 - 100 / count * sum(f.x for f in m.firm.values()))
+    for f in m.firm.values():
+        f.profit = pyo.Objective(expr=(m.price - f.unit_cost) * f.x - STEEP[kind](f.x, weight), sense=pyo.maximize)
+    return m

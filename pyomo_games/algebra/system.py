@@ -16,6 +16,7 @@ from pyomo_games.algebra.factors import MOST_DENSE, Orderings, Solve, SparseSolv
 from pyomo_games.algebra.forms import FUNCTIONS, Flags, Floats, Form, Ints, Tape
 from pyomo_games.algebra.stack import Stack, across, sums
 
+_MOST_CANCELLED = 1e3
 _SLOPES: dict[str, Callable[..., list[Any]]] = {
     "sum": lambda value, a: [np.ones_like(a)],
     "exp": lambda value, a: [value],
@@ -176,10 +177,12 @@ class System:
             if self._affine is not None:
                 return self._affine[2] @ np.abs(z) + self._affine[3]
             symbols = self.symbols(z)
+            # A sum that cancels and is divided by itself, as in the slope of (1 - x) log(1 - x), is not that large.
+            most = np.inf if self.is_linear else _MOST_CANCELLED * self.stack.values(symbols, absolute=True)
             for layer in self.layers:
                 if layer.function == "sum":
                     symbols[layer.symbols] = layer.arguments[0].values(symbols, absolute=True)
-            return self.stack.values(symbols, absolute=True)
+            return np.minimum(self.stack.values(symbols, absolute=True), most)
 
     def jacobian(self, z: Floats) -> Jacobian:
         """The first derivatives. One that is infinite, as that of a root at 0, is left out."""

@@ -130,9 +130,14 @@ class _Chain:
             self._pending.setdefault(level, []).append(keyed.terms(moves & (levels == level)))
 
     def _shortened(self, terms: Stack) -> Stack:
-        """A long derivative becomes an atom, so that it is not copied to each variable below."""
+        """A long derivative becomes an atom, so that it is not copied to each variable below.
+
+        So does any sum that multiplies a function's slope, since multiplied out it would lose digits.
+        """
         keys, groups, lengths = np.unique(terms.rows, return_inverse=True, return_counts=True)
-        is_long = lengths > LONG
+        is_long = lengths > np.where(
+            self._circuit.functions[keys // self._stride - self._circuit.size] == "sum", LONG, 1
+        )
         if not is_long.any():
             return terms
         count, first = int(is_long.sum()), self._made[-1].count

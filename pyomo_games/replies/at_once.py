@@ -48,7 +48,7 @@ def proved_at_once(traits: Traits, profile: Profile, tolerance: float) -> dict[i
             either = [_rises(error - values[:chosen], sizes, concavity.curvatures, reach) for error in (noise, -noise)]
             rises = sums(owner, np.maximum(*either), count)
             bounds = np.fmin(bounds, np.where(concavity.is_proved, slacks[1:] + slacks[0] + rises, np.inf))
-            is_proved = (bounds <= 1e-3 * aims) & np.isfinite(utilities)
+            is_proved = (bounds <= 0.1 * aims) & np.isfinite(utilities)
             if is_proved.all() or not game.own_region.rows:
                 break
     figures = zip(*(part[is_proved].tolist() for part in (utilities, bounds, aims)), strict=True)

@@ -78,6 +78,7 @@ class Complementarity(Scaled):
         other = copy(self)
         other.lower, other.upper = self.lower.copy(), self.upper.copy()
         other.lower[columns] = other.upper[columns] = values
+        other.walls = other.find_walls()
         return other
 
     def starts(self, guess: Floats | None) -> Iterator[Floats]:

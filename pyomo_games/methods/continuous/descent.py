@@ -21,6 +21,7 @@ class Descent:
     """Newton's method on the normal map, from a point within the bounds."""
 
     def __init__(self, problem: Scaled, z: Floats) -> None:
+        z = problem.clipped(z)
         self._problem, self._exchanges = problem, Exchanges(problem, z)
         self._weights, self._centre, self._damping = self._exchanges.weights, z, problem.least_damping
         self._measure = np.sqrt(self._weights * problem.factors / problem.units)
@@ -52,16 +53,16 @@ class Descent:
                 if not is_pulled or after <= self._damping * self._norm(z - self._centre) / 2:
                     easing = 30 if steps == 1 else 10 if steps < 4 else 3
                     self._centre, self._damping, steps = z, max(self._damping / easing, self._problem.least_damping), 0
-        return exchanges.best
+        return exchanges.solution()
 
     def _values(self, z: Floats) -> Floats:
         return np.where(self._problem.lower < self._problem.upper, self._problem.system.values(z), 0.0)
 
     def _projected(self, u: Floats) -> Floats:
-        return np.clip(u, self._problem.lower, self._problem.upper)
+        return np.clip(u, self._problem.walls.lower, self._problem.walls.upper)
 
     def _sides(self, u: Floats) -> Floats:
-        return (u >= self._problem.upper) * 1.0 - (u <= self._problem.lower)
+        return (u >= self._problem.walls.upper) * 1.0 - (u <= self._problem.walls.lower)
 
     def _norm(self, vector: Floats) -> float:
         return float(np.linalg.norm(vector * self._measure))
@@ -72,7 +73,7 @@ class Descent:
 
     def _direction(self, misses: Floats) -> Floats:
         problem, z = self._problem, self._projected(self._u)
-        binds = (self._u <= problem.lower) | (self._u >= problem.upper)
+        binds = (self._u <= problem.walls.lower) | (self._u >= problem.walls.upper)
         step = self._exchanges.solver(z, binds, self._damping)(np.where(binds, 0.0, -misses * self._weights))
         move = np.where(binds, -misses - problem.system.jacobian(z).times(step) / self._weights, step)
         return np.where(problem.lower < problem.upper, move, 0.0)

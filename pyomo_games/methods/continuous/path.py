@@ -30,7 +30,7 @@ class Path:
             self._size = np.abs(self._values * problem.factors).max(initial=0) or 1.0
             self._duals = self._bounded * self._size / problem.factors
             self._start = self._mean_product(z, self._duals) or 1.0
-        self._due = 1e-4 if problem.is_dense else 1e-11
+        self._due = 1e-4 if problem.is_dense else 1e-11 if problem.is_linear else 1e-9
 
     @staticmethod
     def near(problem: Scaled, z: Floats, share: float) -> "Path":
@@ -85,7 +85,12 @@ class Path:
         return float((self._gaps(z) * duals * self._weights).sum() / max(1, self._bounded.sum()))
 
     def _merit(self, z: Floats, values: Floats, duals: Floats) -> float:
-        misses = ((values - duals[0] + duals[1]) * self._problem.factors)[self._free]
+        problem = self._problem
+        misses = (values - duals[0] + duals[1]) * problem.factors
+        if problem.walls.is_steep.any():
+            # Beside a steep bound a tiny move makes up for a large miss.
+            misses *= np.minimum(problem.walls.gaps(z)[0] / problem.units, 1.0)
+        misses = misses[self._free]
         if not len(misses):
             return 0.0
         return float(np.sqrt(np.mean(misses**2)) / self._size + self._mean_product(z, duals) / self._start)

@@ -21,13 +21,16 @@ class Exchanges:
 
     def step(self, z: Floats, damping: float) -> tuple[Floats, Flags] | None:
         """The next point and the bounds that it holds, or None if a function has no value."""
-        problem = self._problem
+        problem, walls = self._problem, self._problem.walls
         values = np.where(problem.lower < problem.upper, problem.system.values(z), 0.0)
         if not np.isfinite(values).all():
             return None
         trial = z - values / self.weights
-        target = np.clip(trial, problem.lower, problem.upper)
-        binds = (trial <= problem.lower) | (trial >= problem.upper)
+        target = np.clip(trial, walls.lower, walls.upper)
+        binds = (trial <= walls.lower) | (trial >= walls.upper)
+        if (doubtful := binds & walls.is_steep & (z != target)).any():
+            # A steep function may well change its sign on the way.
+            binds &= ~doubtful | (problem.system.values(np.where(doubtful, target, z)) * (z - target) > 0)
         return np.where(binds, target, z + self.solver(z, binds, damping)(np.where(binds, target - z, -values))), binds
 
     def solver(self, z: Floats, binds: Flags, damping: float) -> Solve:
@@ -47,6 +50,13 @@ class Exchanges:
             self.best, self._least = clipped, self.error / 2
         return self.best is not None and (self.error < 2e-16 or not is_better)
 
+    def solution(self) -> Floats | None:
+        """The best point, on the bounds themselves where that is as good."""
+        if self.best is None or not self._problem.walls.is_steep.any():
+            return self.best
+        released = self._problem.walls.released(self.best)
+        return released if self._problem.error(released) < _SOLVED else self.best
+
 
 def pivot(problem: Scaled, z: Floats, most: int) -> Floats | None:
     """A solution in at most so many full steps, or None.
@@ -55,12 +65,13 @@ def pivot(problem: Scaled, z: Floats, most: int) -> Floats | None:
     others, so a sparse problem is given up as soon as that shows.
     """
     exchanges, damping = Exchanges(problem, z), problem.least_damping
+    z = z if problem.is_linear else problem.walls.settled(problem.clipped(z), problem.units)
     seen, changes, reach = list[Flags](), list[int](), 1e3 * np.abs(z / problem.units).max(initial=0) or np.inf
     for _ in range(most):
         if (step := exchanges.step(z, damping)) is None:
             break
         (z, binds), before = step, exchanges.error
-        z = z if problem.is_linear else problem.clipped(z)
+        z = z if problem.is_linear else problem.walls.settled(problem.clipped(z), problem.units)
         if exchanges.is_finished(z):
             break
         changes += [int(np.sum(binds != last)) for last in seen[-1:]]
@@ -73,4 +84,4 @@ def pivot(problem: Scaled, z: Floats, most: int) -> Floats | None:
             # The guess stands, so it is the damping that holds the steps back.
             damping = min(damping, 1e-11)
         seen.append(binds)
-    return exchanges.best
+    return exchanges.solution()

@@ -6,6 +6,7 @@ from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.factors import Orderings, Solve
 from pyomo_games.algebra.forms import Flags, Floats
 from pyomo_games.algebra.sizes import natural_sizes
+from pyomo_games.methods.continuous.walls import Walls
 from pyomo_games.traits.traits import Traits
 
 # Past this ratio between derivatives, as when payoffs are in very different units, the variables' sizes are estimated.
@@ -25,6 +26,7 @@ class Scaled:
         self.system, self.is_linear, self.clock = traits.system, traits.is_linear_quadratic, clock
         self.decisions, self._orderings = traits.game.decisions, (Orderings(), Orderings())
         jacobian = self.system.jacobian(self.inside(np.ones(len(self.lower))))
+        self.walls = self.find_walls()
         self.is_dense = jacobian.is_dense
         #: This much of the identity is added to each system, so that redundant rows and flat payoffs do no harm.
         #: A sparse one takes its pivots from the diagonal, where the square of this must outlast rounding.
@@ -39,10 +41,15 @@ class Scaled:
         margin = np.minimum(sizes, (self.upper - self.lower) / 2)
         return np.clip(sizes if near is None else near, self.lower + margin, self.upper - margin)
 
+    def find_walls(self) -> Walls:
+        """The bounds as the active-set methods keep them."""
+        return Walls(self.system, self.lower, self.upper, self.inside(np.ones(len(self.lower))))
+
     def clipped(self, z: Floats) -> Floats:
-        """The nearest point within the bounds. What rounding leaves of a zero would count as a choice, so it goes."""
-        sizes = np.abs(z / self.units)
-        return np.clip(np.where(sizes < 1e-15 * sizes.max(initial=0), 0.0, z), self.lower, self.upper)
+        """The nearest point within the walls. What rounding leaves of a zero would count as a choice, so it goes."""
+        sizes, walls = np.abs(z / self.units), self.walls
+        is_noise = (sizes < 1e-15 * sizes.max(initial=0)) & ~walls.is_steep
+        return np.clip(np.where(is_noise, 0.0, z), walls.lower, walls.upper)
 
     def error(self, z: Floats) -> float:
         """The largest violation at a point within the bounds, relative to the size of its function's terms."""
@@ -50,6 +57,11 @@ class Scaled:
         free = ~(((z <= self.lower) & (values > 0)) | ((z >= self.upper) & (values < 0)) | (self.lower == self.upper))
         if not np.isfinite(sizes[self.lower < self.upper]).all():
             return np.inf
+        if self.walls.is_steep.any():
+            # A push towards a steep bound counts by the room that is left.
+            gaps, sides = self.walls.gaps(z)
+            room = np.where(values * sides > 0, np.minimum(gaps / self.units, 1.0), 1.0)
+            values, free = values * room, free & (room > 1e-13)
         misses, sizes = np.abs(values * self.factors)[free], (sizes * self.factors)[free]
         error = float((misses / (sizes + 1e-3 * sizes.max(initial=0) + 1e-300)).max(initial=0))
         if error > _NEARLY or not len(sizes):
