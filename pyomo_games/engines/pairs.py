@@ -50,12 +50,16 @@ def maximize_with_pairs(
             is_closed = status in ("optimal", "gaplimit")
             reason = "" if is_closed else f"SCIP ended with '{status}'; bounds on the variables may help"
         except OutOfTimeError:
-            if not spare or not scip.model.getNSols():
+            if not spare or not (scip.model.getNSols() or scip.model.getStageName() == "SOLVING"):
                 raise
+            if not scip.model.getNSols():
+                reached = scip.model.getDualbound()
+                if not reached < min(0.999 * ceiling, 1e15) or _farthest_end(problem) > _FARTHEST:
+                    raise
+                return Solution(Ending.FAILED, bound=reached / scale, reason="the time limit came first")
             status, reason = "timelimit", "the time limit came first"
         best = scip.best()
-    ends = np.abs([end for row in problem.region.rows for end in (row.lower, row.upper) if math.isfinite(end)])
-    if is_blurred := ends.max(initial=0) > _FARTHEST:
+    if is_blurred := _farthest_end(problem) > _FARTHEST:
         reason = "a bound is so far beyond the other data that SCIP cannot be trusted; remove it, or tighten it"
     if status == "infeasible" and not is_blurred:
         return INFEASIBLE
@@ -69,6 +73,11 @@ def maximize_with_pairs(
     ending = Ending.UNBOUNDED if value > 0.999 * ceiling or escapes else Ending.FEASIBLE
     bound = math.inf if is_blurred or bound > 0.999 * ceiling else bound
     return Solution(ending, x, value / scale, bound / scale, reason)
+
+
+def _farthest_end(problem: Problem) -> float:
+    ends = (abs(end) for row in problem.region.rows for end in (row.lower, row.upper) if math.isfinite(end))
+    return max(ends, default=0.0)
 
 
 def _factored(form: Form, tape: Tape) -> Form:
