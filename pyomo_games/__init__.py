@@ -15,6 +15,7 @@ from pyomo_games.modeling.player import Player
 
 if TYPE_CHECKING:
     from pyomo_games import models, plot
+    from pyomo_games.formats.bilevel import read_bilevel
     from pyomo_games.formats.nfg_reader import read_nfg
     from pyomo_games.formats.nfg_writer import write_nfg
     from pyomo_games.formats.roads import read_network, read_trips
@@ -47,6 +48,7 @@ __all__ = [
     "models",
     "plot",
     "read_back",
+    "read_bilevel",
     "read_network",
     "read_nfg",
     "read_results",
@@ -68,6 +70,7 @@ _HOMES = {
     "compete": "modeling.compete",
     "describe": "solvers.describe",
     "efficiency": "solvers.efficiency",
+    "read_bilevel": "formats.bilevel",
     "read_nfg": "formats.nfg_reader",
     "write_nfg": "formats.nfg_writer",
     "estimate": "solvers.estimate",

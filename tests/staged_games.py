@@ -81,3 +81,34 @@ def capacities(costs, intercept=24, whole=False):
         seller.limit = pyo.Constraint(expr=seller.sales <= m.firm[n].capacity)
         seller.revenue = pyo.Objective(expr=(intercept - sum(m.seller[:].sales)) * seller.sales, sense=pyo.maximize)
     return m
+
+
+def two_periods():
+    """Section 8.2.1 of Carvalho et al. (2017): a small market, and then a large one with a set-up cost."""
+    m = pyo.ConcreteModel()
+    m.firm = pg.Player([1, 2])
+    m.later = pg.Player([1, 2], stage=2, continues=m.firm)
+    for firm, later in zip(m.firm.values(), m.later.values(), strict=True):
+        firm.sales, firm.stock = pyo.Var(bounds=(0, 2.4)), pyo.Var(bounds=(0, 24))
+        later.sales, later.made, later.setup = pyo.Var(bounds=(0, 48)), pyo.Var(bounds=(0, 24)), pyo.Var(within=pyo.Binary)
+        later.balance = pyo.Constraint(expr=later.sales == firm.stock + later.made)
+        later.needs = pyo.Constraint(expr=later.made <= 24 * later.setup)
+    for firm, later in zip(m.firm.values(), m.later.values(), strict=True):
+        first = (240 - 100 * sum(m.firm[:].sales)) * firm.sales - 200 * (firm.sales + firm.stock)
+        firm.profit = pyo.Objective(expr=first, sense=pyo.maximize)
+        later.profit = pyo.Objective(expr=(24 - sum(m.later[:].sales)) * later.sales - 49 * later.setup, sense=pyo.maximize)
+    return m
+
+
+def chains(costs):
+    """Each maker sets a wholesale price for a retailer of its own. The retailers compete in quantities."""
+    m, names = pyo.ConcreteModel(), range(len(costs))
+    m.maker = pg.Player(names)
+    m.retailer = pg.Player(names, stage=2, follows=m.maker)
+    for n in names:
+        m.maker[n].price, m.retailer[n].sales = pyo.Var(bounds=(0, 30)), pyo.Var(within=pyo.NonNegativeReals)
+    for n, retailer in m.retailer.items():
+        margin = 30 - sum(m.retailer[:].sales) - m.maker[n].price
+        retailer.profit = pyo.Objective(expr=margin * retailer.sales, sense=pyo.maximize)
+        m.maker[n].profit = pyo.Objective(expr=(m.maker[n].price - costs[n]) * retailer.sales, sense=pyo.maximize)
+    return m

@@ -43,9 +43,9 @@ def precise_maximum(whole: Problem, pairs: Pairs, clock: Clock, subject: str) ->
     for is_last in (False, True):
         problem = replace(whole, objective=(goal - level) * (_SIZE / size))
         found = _scaled_maximum(problem, pairs, clock, subject)
-        if found.x is None:
-            return found
         unit = size / _SIZE
+        if found.x is None:
+            return replace(found, bound=found.bound * unit + level)
         value, gap = found.value * unit + level, (found.bound - found.value) * unit
         is_closed = gap <= min(_noise(problem, found.x) * unit, _MOST_NOISE * max(1.0, abs(value)))
         is_closed |= gap < common_step(goal, problem.region.integer, 1e-4) / 2

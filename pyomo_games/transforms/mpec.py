@@ -48,12 +48,13 @@ class Mpec:
 
     def maximize(self, cuts: Cuts) -> Solution:
         """The leader's best point among those that satisfy the conditions."""
-        limits = [*self._away_from_poles, *self._multiplier_limit]
-        return self._solve(self._traits.conditions, self._utility, self.demands, cuts, limits)
+        conditions, limits = self._bounded_conditions
+        return self._solve(conditions, self._utility, self.demands, cuts, [*self._away_from_poles, *limits])
 
-    def is_feasible(self, demands: list[Row], cuts: Cuts) -> bool:
-        """Whether the conditions may be satisfied together with these of the `demands`."""
-        return self._solve(self._traits.conditions, Form(), demands, cuts).ending is not Ending.INFEASIBLE
+    @property
+    def has_multipliers(self) -> bool:
+        """Whether those in the points of `maximize` are the true ones."""
+        return self._bounded_conditions[0] is self._traits.conditions
 
     def missed(self, cuts: Cuts, value: float) -> Solution:
         """The best of the reactions that `maximize` does not see, if its bound is above `value`, with the cause.
@@ -95,9 +96,15 @@ class Mpec:
                 row = Row(conditions.functions[corner.tempting], 1.0, math.inf)
             cases += [(row, f"'{corner.source}' has no slope")] * (not row.form.is_constant)
         if curved:
-            columns = (j for j, dual in enumerate(conditions.multipliers, game.box.size) if id(dual.row) in curved)
-            name = next(iter(curved.values())).source
-            cases.append((Row(Form.total(map(Form.symbol, columns)), 1.0, 1.0), f"'{name}' may leave no interior"))
+            duals = {
+                j: dual.row for j, dual in enumerate(conditions.multipliers, game.box.size) if id(dual.row) in curved
+            }
+            signed = [
+                Form.symbol(j) * sign for j, row in duals.items() if row.lower == row.upper for sign in (1.0, -1.0)
+            ]
+            total = Form.total(Form.symbol(j) for j, row in duals.items() if row.lower < row.upper)
+            cause = f"'{next(iter(curved.values())).source}' may leave no interior"
+            cases += [(Row(form, 1.0, 1.0), cause) for form in (total, *signed) if form.terms]
         # A shadow price has no value at such a point, so there any feasible one is a doubt.
         utility, demands = (Form(), []) if game.priced else (self._utility, self.demands)
         for row, cause in cases:
@@ -107,11 +114,12 @@ class Mpec:
             yield replace(found, x=None if game.priced else found.x, bound=bound, reason=reason)
 
     @cached_property
-    def _multiplier_limit(self) -> list[Row]:
-        """A proved bound on the multipliers of nonlinear rows, if there is one. SCIP needs it to close its search.
+    def _bounded_conditions(self) -> tuple[Conditions, list[Row]]:
+        """The conditions, with a proved bound on the multipliers of nonlinear rows. SCIP needs one to close its search.
 
         Divided by one plus their sum, the conditions have multipliers whose sum is below 1, and the rest of 1 as a
-        weight on the payoffs. If those have no solution with a sum near 1, the sum was not large.
+        weight on the payoffs. If those have no solution with a sum near 1, the sum was not large. If they have,
+        they take the place of the conditions themselves (Fritz John).
         """
         conditions, first = self._traits.conditions, self._game.box.size
         columns = [
@@ -122,14 +130,15 @@ class Mpec:
         # A shadow price is divided too, which bounds of its own would not allow.
         prices = slice(first - len(self._game.priced), first)
         if not columns or np.isfinite([self._game.box.lower[prices], self._game.box.upper[prices]]).any():
-            return []
+            return conditions, []
         total = Form.total(map(Form.symbol, columns), (1 / Units(conditions).unit[columns]).tolist())
         divided = conditions.weighted(Form.number(1) - total)
         for most in _MULTIPLIER_SUMS:
             found = self._solve(divided, Form(), [], (), [*self._away_from_poles, Row(total, most / (1 + most), 1.0)])
             if found.x is None:
-                return [Row(total, -math.inf, 1.01 * most)] if found.ending is Ending.INFEASIBLE else []
-        return []
+                return conditions, [Row(total, -math.inf, 1.01 * most)] * (found.ending is Ending.INFEASIBLE)
+        is_plain = not self._game.priced and not self._game.markets and self._traits.curvature.curved_rows
+        return (divided, [Row(total, 0.0, 1.0)]) if is_plain else (conditions, [])
 
     @property
     def _away_from_poles(self) -> list[Row]:

@@ -41,11 +41,6 @@ class ReplyCut:
             *(form - margin * size for form, size in zip(self.strict, self.sizes, strict=True)),
         ]
 
-    def removes(self, x: Floats, margin: float) -> bool:
-        """Whether a point misses every form of the `choice`."""
-        point, slack = Point(self.tape, x), [0.0] * len(self.closed) + [1e-6 * size for size in self.sizes]
-        return all(point.value(form) < -room for form, room in zip(self.choice(margin)[1], slack, strict=True))
-
 
 class Cutter:
     """Makes the cuts of one follower in one task."""
@@ -64,6 +59,14 @@ class Cutter:
             if played and (cut := self._of(played, x)):
                 return cut
         return None
+
+    def exclusion(self, x: Floats) -> ReplyCut | None:
+        """That some variable of the follower's problem differs from `x`, if all are whole or held."""
+        game, task = self._game, self._task
+        forms = [self._member.utility, *(row.form for row in self._rows), *map(Form.symbol, self._own)]
+        used = sorted({j for form in forms for j in game.tape.variables(form) if task.lower[j] < task.upper[j]})
+        changes = [(Form.symbol(j) - x[j]) * sign - 1.0 for j in used for sign in (1.0, -1.0)]
+        return ReplyCut(game.tape, changes, [], []) if used and game.box.integer[used].all() else None
 
     def _of(self, played: dict[int, Form], x: Floats) -> ReplyCut | None:
         game, task, tape = self._game, self._task, self._game.tape.copy()

@@ -34,7 +34,7 @@ class Cutting:
             Mpec(conditioned, task, 0.9 * record.tolerance * (record.tolerance > 1e-6), clock),
             list[ReplyCut](),
         )
-        game = traits.game
+        game, self._refuted = traits.game, list[Floats]()
         self._has_duals = conditioned is traits and len(task.reacting) == len(game.followers)
         is_exact = traits.is_linear_quadratic and not traits.conditions.kinks and not traits.nonconvexity
         self._judged = [p for p in task.reacting if not (is_exact and p in game.continuous_followers)]
@@ -49,9 +49,8 @@ class Cutting:
         self._refine(_MARGIN)
         if len(self._cuts) > count:
             self._refine(0.0)
-        if record.profile is not None and 0 < record.gap <= 500 * _MARGIN * (
-            1 + record.profile.point.magnitude(self._task.goal)
-        ):
+        size = 0.0 if record.profile is None else _MARGIN * (1 + record.profile.point.magnitude(self._task.goal))
+        if 1e-3 * size < record.gap <= 500 * size:
             record.approach("a follower has a better reply")
 
     def _refine(self, margin: float) -> bool:
@@ -59,17 +58,17 @@ class Cutting:
         record, mpec = self._record, self._mpec
         while len(self._cuts) < (_MOST_STRICT_CUTS if any(cut.strict for cut in self._cuts) else _MOST_CUTS):
             choices, count = [cut.choice(margin) for cut in self._cuts], len(self._cuts)
-            best = self._maximize(choices, margin)
+            best = self._maximize(choices)
             if not margin and best.ending is not Ending.UNBOUNDED and mpec.sees_all:
                 record.limit(best.bound, best.reason)
-            doubt = self._judge(best, margin, self._has_duals)
+            doubt = self._judge(best, self._has_duals and mpec.has_multipliers)
             if len(self._cuts) > count:
                 continue
             if best.ending is Ending.UNBOUNDED and not doubt:
                 record.is_unbounded = True
                 return False
             other = mpec.missed(choices, best.bound if record.profile is None else min(best.bound, record.value))
-            other_doubt = self._judge(other, margin, False) if other.x is not None else ""
+            other_doubt = self._judge(other, False) if other.x is not None else ""
             if len(self._cuts) > count:
                 continue
             if not margin:
@@ -80,7 +79,7 @@ class Cutting:
         record.reason = f"the search stops at {len(self._cuts):,} cuts on the followers' replies"
         return False
 
-    def _maximize(self, choices: Cuts, margin: float) -> Solution:
+    def _maximize(self, choices: Cuts) -> Solution:
         try:
             return self._mpec.maximize(choices)
         finally:
@@ -88,15 +87,19 @@ class Cutting:
             if found.bound < math.inf and self._mpec.sees_all:
                 self._record.limit(found.bound)
             if found.x is not None and not self._judged:
-                self._judge(found, margin, self._has_duals)
+                self._judge(found, self._has_duals)
 
-    def _judge(self, found: Solution, margin: float, has_duals: bool) -> str:
+    def _judge(self, found: Solution, has_duals: bool) -> str:
         """Keep a point, or add a cut for each follower who would move. Gives why it is not kept."""
         if found.x is None:
             return ""
         game, doubt, count = self._traits.game, "", len(self._cuts)
         profile = Profile.pure(game, found.x[: game.box.size])
-        self._record.relaxed = profile.mean
+        self._record.relaxed = x = profile.mean
+        is_stalled = any(
+            np.all(np.abs(x - old) <= np.where(game.box.integer, 0.5, 1e-7 * np.abs(x) + 1e-9))
+            for old in self._refuted[-4:]
+        )
         if has_duals:
             profile.multipliers = found.x[game.box.size :]
         for p in self._judged if has_duals or self._mpec.sees_all else self._task.reacting:
@@ -107,10 +110,11 @@ class Cutting:
             if check.reply is not None and check.gain > (0.0 if is_whole else check.aim):
                 if p in game.continuous_followers and not self._traits.nonconvexity:
                     doubt = self._surprise(profile, p) if check.gain > 100 * check.allowed else ""
-                self._cut(p, check.reply, profile.mean, margin)
+                self._cut(p, check.reply, profile.mean, is_stalled)
             if check.gain > check.allowed or check.reply is None:
                 doubt = doubt or f"the reaction of {member.name} could not be made precise"
         if doubt or len(self._cuts) > count:
+            self._refuted.append(x)
             self._offer_replies(profile)
         else:
             self._record.offer(profile)
@@ -128,11 +132,10 @@ class Cutting:
             )
         return ""
 
-    def _cut(self, player: int, reply: Floats, x: Floats, margin: float) -> None:
-        cut = Cutter(self._traits, self._task, player).cut(reply, x)
-        if cut is None or any(old.closed[0].key == cut.closed[0].key and old.removes(x, margin) for old in self._cuts):
-            return
-        if cut.removes(x, margin) or not any(_are_alike(old, cut) for old in self._cuts):
+    def _cut(self, player: int, reply: Floats, x: Floats, is_stalled: bool) -> None:
+        """A point that comes back misses its cut by less than SCIP can tell. A whole one is ruled out by name."""
+        cutter = Cutter(self._traits, self._task, player)
+        if (cut := cutter.exclusion(x) if is_stalled else cutter.cut(reply, x)) is not None:
             self._cuts.append(cut)
 
     def _offer_replies(self, profile: Profile) -> None:
@@ -145,16 +148,6 @@ class Cutting:
                 profile = profile.replacing(p, reply)
             if not task.region.contains(profile.mean):
                 return
-        is_better = profile.point.value(task.goal) > self._record.value
-        if is_better and not any(
-            referee.check(profile, p).gain > 1e-3 * referee.check(profile, p).aim for p in task.reacting
-        ):
+        checks, share = (referee.check(profile, p) for p in task.reacting), 1e-3 if self._record.profile else 1.0
+        if profile.point.value(task.goal) > self._record.value and all(c.gain <= share * c.aim for c in checks):
             self._record.offer(profile)
-
-
-def _are_alike(first: ReplyCut, second: ReplyCut) -> bool:
-    forms = [[*cut.closed, *cut.strict] for cut in (first, second)]
-    return len(forms[0]) == len(forms[1]) and all(
-        max(map(abs, (a - b).terms.values()), default=0.0) <= 1e-5 * max(map(abs, a.terms.values()), default=math.inf)
-        for a, b in zip(*forms, strict=True)
-    )

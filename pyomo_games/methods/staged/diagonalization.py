@@ -126,6 +126,7 @@ def _turn(run: Run, profile: Profile, leader: int) -> tuple[Profile, bool]:
     # A leader who is indifferent would jump between distant optima, and so stays.
     utility = run.game.players[leader].utility
     is_no_worse = reply.point.value(utility) >= check.utility - 1e-14 * reply.point.magnitude(utility)
+    is_no_worse |= bool(related(run.game, "follows"))
     return reply if is_no_worse and _distance(profile.mean, reply.mean) <= _REFINEMENT else profile, True
 
 
