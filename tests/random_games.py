@@ -10,6 +10,7 @@ import warnings
 from collections import Counter
 from itertools import combinations, product
 
+import concept_games
 import numpy as np
 import pyomo.environ as pyo
 import wide_games
@@ -319,7 +320,7 @@ def peak_load(seed, random):
 
 
 CHECKS = (integer, decimals, table, shares, continuous, market, entry, inverse, reply, stages, followers, peak_load)
-CLASSES = {check.__name__: check for check in (*CHECKS, *wide_games.CHECKS, industrial, gated)}
+CLASSES = {check.__name__: check for check in (*CHECKS, *wide_games.CHECKS, *concept_games.CHECKS, industrial, gated)}
 
 
 def try_seed(name, seed):

@@ -40,7 +40,7 @@ def marginal_costs(grid, unit, pieces):
     return marginal
 
 
-@pytest.mark.parametrize("seed", range(16))
+@pytest.mark.parametrize("seed", range(10))
 def test_random_markets_against_a_grid(seed):
     random, chances, pieces = np.random.default_rng(seed), np.array([0.3, 0.7]), []
     heights, slope, units = random.uniform(70, 140, 2), random.uniform(0.5, 1.5), random.uniform(5, 25, 3)

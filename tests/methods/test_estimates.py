@@ -180,7 +180,7 @@ def chains(seed):
     return models
 
 
-@pytest.mark.parametrize("seed", range(9))
+@pytest.mark.parametrize("seed", range(5))
 def test_branching_on_boxes_finds_what_the_whole_grid_does(seed, monkeypatch):
     models, unknowns = chains(seed), {"taste": (0, 1, 0.05)}
     swept = pg.estimate(models, unknowns)

@@ -45,7 +45,7 @@ def means(table, equilibria):
     return [rounded([equilibrium.value(v) for own in table.variables for v in own]) for equilibrium in equilibria]
 
 
-@pytest.mark.parametrize("seed", [seed for seed in range(30) if seed not in (17, 23)])
+@pytest.mark.parametrize("seed", range(16))
 def test_the_cases_span_the_same_equilibria_as_the_whole_table(seed, monkeypatch):
     m = random_game(seed)
     results, table = pg.solve(m, find="all", load_solutions=False), Table(m.p.values())

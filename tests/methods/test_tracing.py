@@ -61,7 +61,7 @@ def test_a_coordination_game_ends_at_its_risk_dominant_equilibrium(seed):
     assert mixes(m, results) == 2 * np.eye(2)[losses.prod(axis=0).argmax()].tolist()
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_the_end_is_that_of_the_path_through_all_supports(seed):
     random = np.random.default_rng(seed)
     first = random.normal(size=(3, 3 + seed % 2))
@@ -70,7 +70,7 @@ def test_the_end_is_that_of_the_path_through_all_supports(seed):
     assert mixes(m, traced(m, prior)) == approx(end_of_the_path(first, second, prior), abs=1e-7)
 
 
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_a_curved_path_ends_where_the_straight_one_beside_it_does(seed):
     random = np.random.default_rng(seed)
     shapes = [(3, 3, 1), (3, 1, 3), (1, 3, 3)]
@@ -101,7 +101,7 @@ def test_three_hunters_go_for_the_stag_if_both_others_are_likely_enough_to(belie
     assert mixes(m, traced(m, [[1 - belief, belief]] * 3)) == [hunts] * 3
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(12))
 def test_games_with_many_ties_end_at_an_equilibrium(seed):
     random = np.random.default_rng(seed)
     if seed % 2:

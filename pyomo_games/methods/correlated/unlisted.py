@@ -30,7 +30,7 @@ class UnlistedSource:
         self._utilities = [_moved_by(run, p) for p in range(len(game.players))]
         self._numbers: list[dict[bytes, int]] = [{} for _ in game.players]
         self._points = [np.zeros((0, player.size)) for player in game.players]
-        self._region = game.joint_region
+        self._region, self._rounds = game.joint_region, 0
         if lists is not None:
             lower, upper = (np.concatenate([pick(rows, axis=0) for rows in lists]) for pick in (np.min, np.max))
             self._region = replace(self._region, lower=lower, upper=upper)
@@ -86,13 +86,18 @@ class UnlistedSource:
             yield np.array(rules, dtype=np.int64).reshape(-1, 3)
 
     def prices(self, cells: Ints, rules: Ints, duals: Floats) -> Iterator[tuple[Ints, float]]:
-        """First the cells in which one player changes to a strategy that is known, and then the best of all."""
+        """First the cells in which one player changes to a strategy that is known, and then the best of all.
+
+        Now and then the first are skipped, so that there is a bound if the time runs out.
+        """
         changes = np.array([(p, s) for p, points in enumerate(self._points) for s in range(len(points))])
         total = len(cells) * len(changes)
         picks = self._run.random.choice(total, min(total, _MOST_NEIGHBOURS), replace=False)
         neighbours, (players, strategies) = cells[picks // len(changes)], changes[picks % len(changes)].T
         neighbours[np.arange(len(picks)), players] = strategies
-        yield neighbours, math.inf
+        self._rounds += 1
+        if self._rounds % 10 != 1:
+            yield neighbours, math.inf
         solution = self._run.maximize(self._pricing(rules, duals), "the search for a better profile")
         if solution.x is not None:
             yield self.cells(solution.x[None]), solution.bound

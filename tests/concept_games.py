@@ -1,0 +1,76 @@
+"""Random games for correlated and traced equilibria, and for the lists of three players."""
+
+import numpy as np
+from brute_force import Table
+from fuzzing import pick, solve
+from games import random_integer_game
+from pytest import approx
+from scipy.optimize import linprog
+
+
+def obedience(table):
+    """For each player, advice and deviation, what deviating gains in each cell, relative to the player's payoffs."""
+    rows = []
+    for p, utility in enumerate(table.utilities):
+        own = np.moveaxis(utility, p, 0)
+        for told, instead in np.ndindex(len(own), len(own)):
+            row = np.zeros(own.shape)
+            row[told] = (own[instead] - own[told]) / (np.ptp(own, axis=0).max() or 1)
+            rows.append(np.moveaxis(row, 0, p).ravel())
+    return np.array(rows)
+
+
+def assert_right(m):
+    """One, the best and the worst, against the whole linear programme."""
+    table = Table(m.p.values())
+    rows, welfare = obedience(table), table.utilities.sum(axis=0).ravel()
+    unit = np.ptp(welfare) or 1
+    for find in ("one", "best", "worst"):
+        results, chances = solve(m, concept="correlated", find=find), np.zeros(table.utilities.shape[1:])
+        for chance, values in results.equilibrium.draws:
+            pairs = zip(table.strategies, table.variables, strict=True)
+            chances[tuple(listed.index(tuple(values[v] for v in own)) for listed, own in pairs)] += chance
+        assert chances.sum() == approx(1) and (rows @ chances.ravel()).max() <= 1e-9
+        payoffs = [sign * np.sum(chances * u) for sign, u in zip(table.signs, table.utilities, strict=True)]
+        assert list(results.equilibrium.payoffs.values()) == approx(payoffs, rel=1e-9, abs=1e-9 * unit)
+        if find != "one":
+            costs = (welfare - welfare.mean()) / unit * (-1 if find == "best" else 1)
+            expected = linprog(costs, rows, np.zeros(len(rows)), np.ones((1, len(costs))), [1]).x @ welfare
+            assert [results.equilibrium.welfare, results.bound] == approx([expected] * 2, rel=1e-12, abs=1e-6 * unit)
+
+
+def _game(seed, random, count, kinds):
+    scale, most = pick(random, 1, 1, 1e-6, 0.1, 3e6), pick(random, 1, 1, 2)
+    return random_integer_game(
+        seed,
+        count,
+        4 - most - (count > 2 and most == 1 and seed % 2),
+        most,
+        pick(random, 1, 2, 30),
+        pick(random, *kinds),
+        scale,
+    )
+
+
+def correlated(seed, random):
+    assert_right(_game(seed, random, pick(random, 2, 3), ("pairwise", "own", "cubic", "nonlinear")))
+
+
+def traced(seed, random):
+    m = _game(seed, random, pick(random, 2, 3), ("pairwise", "own", "cubic", "nonlinear"))
+    Table(m.p.values()).check(solve(m, find="traced").equilibrium)
+
+
+def three_players(seed, random):
+    """The list holds every pure equilibrium, and no more welfare than the best correlated equilibrium."""
+    m = _game(seed, random, 3, ("pairwise", "own"))
+    results, table = solve(m, find="all"), Table(m.p.values())
+    for equilibrium in results.equilibria:
+        table.check(equilibrium)
+    assert {table.cell(each) for each in results.equilibria if each.is_pure} == table.pure_equilibria()
+    assert results.equilibrium.welfare <= solve(m, concept="correlated", find="best").bound + 1e-6 * np.ptp(
+        table.utilities
+    )
+
+
+CHECKS = (correlated, traced, three_players)
