@@ -36,15 +36,15 @@ def give_up(run: Run, gap: str) -> Outcome:
     return unproved(gap)
 
 
-def settle(run: Run, problem: Complementarity, more: Iterable[Floats] = ()) -> bool | None:
+def settle(run: Run, problem: Complementarity, more: Iterable[Floats | None] = ()) -> bool | None:
     """Offer solutions of the conditions until one passes. Gives whether one did, or None if there was none to offer.
 
-    `more` are further starts for the interior path.
+    `more` are further attempts, after the usual ones.
     """
     game, has_passed, is_doubted = run.game, None, False
     warm = warm_point(game, problem) if run.options.warmstart else None
     attempts = problem.attempts(warm, None if problem.is_linear and not problem.is_dense else model_values(game, 1.0))
-    for number, z in enumerate(chain(attempts, map(problem.follow_path, more)), 2):
+    for number, z in enumerate(chain(attempts, more), 2):
         if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.findings.offer(profile):
             remember(game, z)
             return True

@@ -12,7 +12,7 @@ from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.algebra.sizes import natural_sizes
 from pyomo_games.methods.continuous.descent import Descent
 from pyomo_games.methods.continuous.path import Path
-from pyomo_games.methods.continuous.pivoting import pivot
+from pyomo_games.methods.continuous.pivoting import pivot, wander
 from pyomo_games.methods.continuous.program import NoProgramError, solve_as_program
 from pyomo_games.methods.continuous.scaled import Scaled
 
@@ -49,6 +49,11 @@ class Complementarity(Scaled):
     def follow_path(self, z: Floats) -> Floats | None:
         """Follow the interior path from a point strictly within the bounds."""
         return Path(self._measured_at(z), z).follow()
+
+    def wander(self, z: Floats, random: np.random.Generator) -> Floats | None:
+        """Take damped steps at random, where the path has failed as the conditions are not monotone."""
+        with np.errstate(all="ignore"):
+            return wander(self._measured_at(z), z, random)
 
     def attempts(self, warm: Floats | None = None, guess: Floats | None = None) -> Iterator[Floats | None]:
         """The solution, or None, of one way after another, the quickest first. `warm` solves a similar problem."""

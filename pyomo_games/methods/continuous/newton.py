@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.methods.continuous.common import give_up, settle
 from pyomo_games.methods.continuous.complementarity import Complementarity
@@ -10,6 +12,8 @@ from pyomo_games.methods.run import PROVED, Method, Outcome, Run
 from pyomo_games.traits.traits import Traits
 
 _RANDOM_STARTS = 4
+# With no more unknowns than this, a global search is the quicker next resort.
+_FEW = 12
 
 
 def newton(run: Run) -> Outcome:
@@ -18,7 +22,7 @@ def newton(run: Run) -> Outcome:
     A solution is only a candidate: a player whose payoff is not concave may do better far from it.
     """
     problem = Complementarity(run.traits, run.clock)
-    if has_passed := settle(run, problem, _random_starts(run, problem)):
+    if has_passed := settle(run, problem, _at_random(run, problem)):
         return PROVED
     if has_passed is None:
         return give_up(run, "Newton's method did not converge")
@@ -27,10 +31,14 @@ def newton(run: Run) -> Outcome:
     )
 
 
-def _random_starts(run: Run, problem: Complementarity) -> Iterator[Floats]:
+def _at_random(run: Run, problem: Complementarity) -> Iterator[Floats | None]:
+    if not problem.is_dense:
+        yield problem.wander(problem.inside(np.ones(len(problem.lower))), run.random)
     for _ in range(_RANDOM_STARTS):
         sizes = 10 ** run.random.uniform(-2, 2, len(problem.lower))
-        yield problem.inside(sizes / 100, sizes)
+        yield problem.follow_path(problem.inside(sizes / 100, sizes))
+    if problem.is_dense and len(problem.lower) > _FEW:
+        yield problem.wander(problem.inside(np.ones(len(problem.lower))), run.random)
 
 
 def _refusal(traits: Traits, options: Options) -> str | None:

@@ -8,6 +8,7 @@ from pyomo_games.methods.continuous.scaled import Scaled
 
 _SOLVED = 1e-12
 _MOST_ASTRAY = 50
+_SPELLS, _STEPS_IN_A_SPELL = 40, 8
 
 
 class Exchanges:
@@ -85,3 +86,22 @@ def pivot(problem: Scaled, z: Floats, most: int) -> Floats | None:
             damping = min(damping, 1e-11)
         seen.append(binds)
     return exchanges.solution()
+
+
+def wander(problem: Scaled, z: Floats, random: np.random.Generator) -> Floats | None:
+    """A solution of conditions that are not monotone, by steps whose damping is drawn afresh every so often; or None.
+
+    Strong damping follows the players' gains away from a false minimum of the residual, and weak damping lands on an
+    equilibrium round which they would circle. The parts of a large game that are solved stay so while others try again.
+    """
+    exchanges, z = Exchanges(problem, z), problem.clipped(z)
+    for _ in range(_SPELLS):
+        damping = 10 ** random.uniform(-2, 0.5)
+        for _ in range(_STEPS_IN_A_SPELL):
+            step = exchanges.step(z, damping)
+            if step is None or not np.isfinite(step[0]).all():
+                return None
+            z = problem.walls.settled(problem.clipped(step[0]), problem.units)
+        if problem.error(z) < 0.03 and (found := pivot(problem, z, 8)) is not None:
+            return found
+    return None
