@@ -41,6 +41,14 @@ def contest():
     return maximize(m, 40 * x / (x + y) - x, 40 * y / (x + y) - y)
 
 
+def plants():
+    """One plant of seven units is run to the full, at its average cost."""
+    m, (x, y) = players(2, within=pyo.Binary)
+    m.price = pyo.Var(bounds=(0, 5))
+    m.clears = Complementarity(expr=complements(m.price, 7 * x + 4 * y == 7))
+    return maximize(m, (7 * m.price - 35) * x, (4 * m.price - 24) * y)
+
+
 def integer_follower():
     m, x, y = bilevel({"within": pyo.Integers, "bounds": (0, 9)}, {"within": pyo.NonNegativeIntegers})
     return goals(m, x - 4 * y, y, [x + y >= 3, y <= 2 * x, 2 * x + y <= 12, 3 * x - 2 * y <= 4])
@@ -69,6 +77,7 @@ GAMES = {
         ("single_period", "congestion_flow", "potential", "mixed_integer"),
         pure=True,
     ),
+    "plants": Known(plants, [0], ("price_takers", "least_regret"), pure=True),
     "leader": Known(lambda: market([1], [14], [2], [2, 2]), [20], ("stackelberg",)),
     "integer follower": Known(integer_follower, [8], ("stackelberg", "backward_induction")),
     # Each builds and sells 2, at a margin of 2.

@@ -44,11 +44,13 @@ class Solution:
 class Aim:
     """How much of a maximum is wanted. An engine may always give more.
 
-    It is enough to prove that nothing beats `level`, or else to come within `gap` of the maximum.
+    It is enough to prove that nothing beats `level`, or else to come within `gap` of the maximum. A problem that
+    `is_hard` is solved once and takes long, so that costly heuristics pay.
     """
 
     level: float = -math.inf
     gap: float = 0.0
+    is_hard: bool = False
 
 
 EXACTLY = Aim()

@@ -17,6 +17,7 @@ from pyomo_games.engines.highs import new_highs, run
 
 _Status = highspy.HighsModelStatus
 _OPTIONS = {"mip_allow_restart": False, "mip_pscost_minreliable": 2}
+_HARD_OPTIONS = {f"mip_heuristic_run_{name}": True for name in ("rens", "rins", "root_reduced_cost")}
 # Beyond this ratio within a row, HiGHS's tolerances are as large as the row's smaller terms.
 _WIDEST_ROW = 1e7
 
@@ -29,6 +30,7 @@ class Limits:
     gap: float = 0.0
     nodes: int | None = None
     start: Floats | None = None
+    is_hard: bool = False
 
 
 class Outer:
@@ -56,7 +58,7 @@ class Outer:
         size, units = self._region.size, self._units
         model, scale = self._model(concave, lines, box, limits is not None)
         constant, highs = concave.constant + float(lines.heights.sum()), new_highs()
-        options: dict[str, Any] = dict(_OPTIONS)
+        options: dict[str, Any] = dict(_HARD_OPTIONS if limits is not None and limits.is_hard else _OPTIONS)
         if limits is not None:
             options["objective_bound"] = (constant - limits.cutoff) * scale
             options["mip_abs_gap"] = limits.gap * scale
@@ -66,7 +68,8 @@ class Outer:
         if highs.passModel(*model) == highspy.HighsStatus.kError:
             return Solution(Ending.FAILED, reason="HiGHS cannot take the problem's numbers")
         whole = np.flatnonzero(model[-1]).astype(np.int32)
-        if limits is not None and limits.start is not None and len(whole):
+        # Given a start, HiGHS skips the heuristics that a hard problem needs most.
+        if limits is not None and limits.start is not None and len(whole) and not limits.is_hard:
             highs.setSolution(len(whole), whole, np.clip(limits.start, *box)[whole])
         status, info = run(highs, clock), highs.getInfo()
         if status in (_Status.kInfeasible, _Status.kObjectiveBound):

@@ -64,8 +64,10 @@ class Tangents:
         gap, centres = max(aim.gap, noise), [self._concave.at(centre)]
         for _ in range(_MOST_ROUNDS):
             is_open = best.value < aim.level
-            limits = Limits(aim.level, gap / 2) if is_open else Limits(gap=gap / 2, start=best.x)
-            found = self._solve(centres, gap, self._box, replace(limits, nodes=nodes))
+            # The tangents get the rest of the gap.
+            own = gap * (0.98 if self._problem.is_linear else 0.5)
+            limits = Limits(aim.level, own) if is_open else Limits(gap=own, start=best.x)
+            found = self._solve(centres, gap, self._box, replace(limits, nodes=nodes, is_hard=aim.is_hard))
             if found.ending is Ending.UNBOUNDED or (found.ending is Ending.INFEASIBLE and not is_open):
                 return None
             bound = min(bound, max(found.bound, limits.cutoff))

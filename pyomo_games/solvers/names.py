@@ -13,6 +13,7 @@ ROUTES = (
     ("kkt", "methods.continuous.kkt"),
     *((name, f"methods.finite.{name}") for name in ("sgm", "no_regret_cuts", "enumeration", "mip_nash", "esgm")),
     *((name, f"methods.continuous.{name}") for name in ("gap", "d_gap")),
+    *((name, f"methods.closest.{name}") for name in ("price_takers", "least_regret")),
     ("mediator", "methods.correlated.mediator"),
     ("tracing", "methods.tracing.tracing"),
     ("stochastic_stackelberg", "families.uncertain_market.stochastic_stackelberg"),

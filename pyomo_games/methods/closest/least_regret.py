@@ -32,6 +32,7 @@ def least_regret(run: Run) -> Outcome:
     The best replies to its profile are then added, until a profile reaches the bound. A positive bound proves that
     there is no pure equilibrium.
     """
+    run.findings.bound = 0.0 if run.options.find == "closest" else None
     if finds_equilibrium_quickly(run):
         return PROVED
     if (cell := _best_cell(run)) is not None:

@@ -111,7 +111,7 @@ class _Search:
                 self._ceiling = max(min(self._ceiling, hull.upper), self._welfare)
                 if self._ceiling - self._welfare > 0.9 * gap:
                     level = -math.inf if is_closest else hull.lower - 2 * _NOISE * size
-                    self._improve(Aim(level if level > self._welfare else -math.inf, 0.9 * gap))
+                    self._improve(Aim(level if level > self._welfare else -math.inf, 0.9 * gap, is_hard=True))
             finally:
                 lost = self._record()
             least = hull.lower - self._ceiling
