@@ -4,6 +4,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pyomo.environ as pyo
+from fuzzing import proved
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 from scipy.optimize import linprog
 
@@ -218,11 +219,17 @@ def _grid_maximum(utility):
 
 
 def agrees(m, factor, best, **options):
-    """Assert that the solve gives this utility, or the error that goes with an infinite one."""
+    """Assert that the solve gives this utility, or the error that goes with an infinite one.
+
+    An unproven answer raises UnprovenError, once its point and its bound are seen to be right.
+    """
     try:
         results = pg.solve(m, **options)
     except pg.GameError as error:
         assert np.isinf(best) and ("unbounded:" if best > 0 else "infeasible") in str(error), (best, error)
         return
-    assert results.status == "solved", (best, results)
-    assert abs(results.equilibrium.payoffs[m.leader] / factor - best) <= 1e-6 * max(1, abs(best)), (best, results)
+    room = 1e-6 * max(1, abs(best)) if np.isfinite(best) else 0
+    assert results.bound is None or results.bound / factor >= best - room, (best, results.bound, results)
+    assert all(each.payoffs[m.leader] / factor <= best + room for each in results.equilibria), (best, results)
+    assert proved(results).status == "solved", (best, results)
+    assert results.equilibrium.payoffs[m.leader] / factor >= best - room, (best, results)

@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 import pyomo.environ as pyo
+from fuzzing import proved, solve
 from staged_brute_force import _grid_maximum, agrees, dot, objective
 from staged_games import bilevel
 
@@ -16,7 +17,11 @@ def against_ties(seed, random):
     rows[:, 1] += rows[:, 1] == 0
     upper, crossed = random.integers(-4, 5, 3), random.integers(-1, 2, 2) * (seed % 3 == 0)
     lower, moved = random.integers(-1, 2, 2) * (1 + seed % 2), random.integers(-1, 2, 2) * (seed % 2)
-    demand, has_demand, unit = random.integers(-2, 3, 3) + np.array([0, 0, 0.5]), seed % 5 == 0, random.choice([1, 1, 1e3, 1e-3])
+    demand, has_demand, unit = (
+        random.integers(-2, 3, 3) + np.array([0, 0, 0.5]),
+        seed % 5 == 0,
+        random.choice([1, 1, 1e3, 1e-3]),
+    )
     m, x, y = bilevel({"bounds": (0, 4 * unit)}, {"bounds": (0, 3 * unit)}, range(2))
     z = [v / unit for v in (x, *y.values())]
     m.follower.rows = pyo.Constraint(range(3), rule=lambda _, k: dot(rows[k], z) <= int(sides[k]))
@@ -43,12 +48,14 @@ def against_ties(seed, random):
     except pg.GameError as error:
         assert attained == -np.inf and "infeasible" in str(error), (attained, error)
         return
-    assert results.equilibrium is not None, (attained, results)
+    if results.equilibrium is None:
+        proved(results)
     best, value = max(attained, limit), results.equilibrium.payoffs[m.leader] / factor
     assert abs(value - worth(np.array([x.value / unit]))[0]) < 1e-6, (x.value, results)
+    if not (is_approached := "not attained" in results.message):
+        proved(results)
     assert abs(results.bound / factor - best) < 1e-4 and value > best - 1e-2, (best, results)
-    is_approached = "not attained" in results.message
-    assert is_approached == (limit > attained + 1e-4) and (is_approached or results.status == "solved"), (best, results)
+    assert is_approached == (limit > attained + 1e-4), (best, results)
 
 
 def linked_markets(seed, random):
@@ -56,7 +63,11 @@ def linked_markets(seed, random):
     count, has_rows, is_whole = int(random.integers(2, 5)), random.random() < 0.4, random.random() < 0.2
     heights, costs = random.integers(4, 14, count), random.integers(0, 4, 3)
     sizes, pushes, unit = random.integers(1, 4, 3), random.integers(-1, 3, count), random.choice([1, 1, 1e3, 1e-3])
-    linear, crossed, bend = random.integers(-3, 4, (2, count)), random.integers(-1, 2, count), int(random.integers(-1, 2))
+    linear, crossed, bend = (
+        random.integers(-3, 4, (2, count)),
+        random.integers(-1, 2, count),
+        int(random.integers(-1, 2)),
+    )
     m = pyo.ConcreteModel()
     m.leader, m.follower = pg.Player(), pg.Player(range(count), range(3), stage=2)
     m.leader.x = pyo.Var(bounds=(0, 5 if is_whole else 5 * unit), within=pyo.Integers if is_whole else pyo.Reals)
@@ -100,8 +111,11 @@ def wavy_follower(seed, random):
         best = ys[np.arange(len(xs)), (ys**4 + shape[0] * ys**2 + slopes[:, None] * ys).argmin(axis=1)]
         return -((xs - wish[0]) ** 2) - 3 * (best - wish[1]) ** 2
 
-    results, best = pg.solve(m, time_limit=20), _grid_maximum(worth)
-    assert results.status == "solved" and abs(results.equilibrium.payoffs[m.leader] / factor - best) < 1e-4, (best, results)
+    results, best = solve(m), _grid_maximum(worth)
+    assert results.status == "solved" and abs(results.equilibrium.payoffs[m.leader] / factor - best) < 1e-4, (
+        best,
+        results,
+    )
 
 
 CHECKS = (against_ties, linked_markets, wavy_follower)

@@ -1,12 +1,15 @@
 """Random finite games in two stages, with their equilibria by exhaustion in plain Python."""
 
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pyomo.environ as pyo
+from fuzzing import proved
 from staged_brute_force import dot
 
 import pyomo_games as pg
+from pyomo_games.methods.staged import table
 
 
 class FiniteStages:
@@ -107,8 +110,8 @@ class FiniteStages:
             assert not expected and "infeasible" in str(error), (expected, error)
             return
         found = [self.played(each) for each in results.equilibria]
-        assert results.status == ("solved" if expected else "no_equilibrium"), (expected, results)
         assert set(found) <= set(expected), (expected, found)
+        assert proved(results).status == ("solved" if expected else "no_equilibrium"), (expected, results)
         if find == "all":
             assert sorted(found) == sorted(expected)
         if find in ("best", "worst") and expected:
@@ -125,3 +128,12 @@ def finite_stages(seed, random):
     )
     ties = "pessimistic" if relation != "continues" and random.random() < 0.4 else "optimistic"
     game.check(str(random.choice(["one", "all", "best", "worst"])), ties, time_limit=20)
+
+
+def finite_searches(seed, random):
+    """The same without the table of all profiles, as a large game is solved."""
+    with patch.object(table, "MOST_CELLS", 0):
+        finite_stages(seed, random)
+
+
+CHECKS = (finite_stages, finite_searches)
