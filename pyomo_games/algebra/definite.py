@@ -6,7 +6,8 @@ from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.algebra.stack import sums
 
 _MOST_DENSE = 600
-_ROUNDING = 1e-13
+# An eigenvalue this small beside the sum of a row cannot be told from 0.
+_ROUNDING = 1e-14
 
 
 def least_curvatures(rows: Ints, columns: Ints, values: Floats, size: int) -> Floats:
@@ -31,6 +32,7 @@ def least_curvatures(rows: Ints, columns: Ints, values: Floats, size: int) -> Fl
     is_hopeless = np.isin(labels, np.concatenate([labels[~(diagonal >= 0)], labels[rows[~(np.abs(values) < 1.001)]]]))
     is_open = np.isin(labels, labels[~(least >= 0)]) & ~is_hopeless
     least[is_hopeless] = np.nan
+    norms = 1 + sums(rows, np.abs(values), size) + sums(columns, np.abs(values), size)
     counts = np.bincount(labels, minlength=size)[labels]
     for count in np.unique(counts[is_open]).tolist():
         members = np.flatnonzero(is_open & (counts == count))
@@ -38,8 +40,9 @@ def least_curvatures(rows: Ints, columns: Ints, values: Floats, size: int) -> Fl
         place = np.full(size, -1)
         place[members] = np.arange(len(members))
         inside = place[rows] >= 0
-        lowest = _lowest(place[rows[inside]], place[columns[inside]], values[inside], len(members) // count, count)
-        lowest = np.where(lowest >= -_ROUNDING * count, np.maximum(lowest - _ROUNDING * count, 0.0), np.nan)
+        noise = _ROUNDING * norms[members].reshape(-1, count).max(axis=1)
+        lowest = _lowest(place[rows[inside]], place[columns[inside]], values[inside], noise, count)
+        lowest = np.where(lowest >= -noise, np.maximum(lowest - noise, 0.0), np.nan)
         least[members] = np.repeat(lowest, count) * diagonal[members]
     return least
 
@@ -56,17 +59,21 @@ def _components(rows: Ints, columns: Ints, size: int) -> Ints:
     return labels
 
 
-def _lowest(rows: Ints, columns: Ints, values: Floats, blocks: int, count: int) -> Floats:
-    """A bound from below on the eigenvalues of each of some equal blocks with a unit diagonal, or NaN."""
+def _lowest(rows: Ints, columns: Ints, values: Floats, noise: Floats, count: int) -> Floats:
+    """A bound from below on the eigenvalues of each of some equal blocks with a unit diagonal, or NaN.
+
+    It may be too high by each block's `noise`.
+    """
+    blocks = len(noise)
     if count <= _MOST_DENSE or len(values) > blocks * count**2 / 20:
         matrices = np.tile(np.eye(count), (blocks, 1, 1))
         matrices[rows // count, columns % count, rows % count] = values
         return np.linalg.eigvalsh(matrices, "L")[:, 0].astype(float)
-    from scipy.sparse import csc_array, eye_array
+    from scipy.sparse import csc_array, diags_array
     from scipy.sparse.linalg import splu
 
     half = csc_array((values, (rows, columns)), shape=(blocks * count,) * 2)
-    shifted = (half + half.T + (1 + 10 * _ROUNDING) * eye_array(blocks * count)).tocsc()
+    shifted = (half + half.T + diags_array(np.repeat(1 + noise, count))).tocsc()
     try:
         factors = splu(shifted, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
     except RuntimeError:

@@ -259,4 +259,5 @@ def is_concave(form: Form) -> bool:
     matrix += matrix.T
     # With a unit diagonal the test does not depend on the variables' units.
     scale = np.sqrt(np.diag(matrix))
-    return bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] >= -1e-13 * len(crossed))
+    matrix /= np.outer(scale, scale)
+    return bool(np.linalg.eigvalsh(matrix)[0] >= -1e-14 * np.abs(matrix).sum(axis=1).max())

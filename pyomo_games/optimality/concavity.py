@@ -57,6 +57,7 @@ class Concavity:
         terms = self._lagrangians(z[game.box.size :])
         system = System(circuit, terms)
         self._values, self._degrees = system.symbols(z[: game.box.size]), circuit.degrees(system.layers)
+        self._origin = system.symbols(np.where(np.arange(game.box.size) < game.decisions, 0.0, z[: game.box.size]))
         self._functions = np.concatenate([np.full(circuit.size, ""), circuit.functions, [""]])
         arguments = circuit.arguments
         self._own = OwnTerms(arguments.rows, source.ownership.of_terms(arguments.monomials), len(game.players))
@@ -167,11 +168,12 @@ class Concavity:
         # A function of anything but a linear argument and a constant exponent is unknown.
         degrees = np.zeros(arguments.count)
         np.maximum.at(degrees, arguments.rows, self._degrees[arguments.monomials].sum(axis=1))
-        inner = arguments.values(self._values)
+        inner, start = arguments.values(self._values), self._origin[leads]
         is_known, t, exponents = np.isin(functions, ("pow", "log", "exp")), self._values[leads], repeats.astype(float)
         curved = np.flatnonzero(is_curved & is_known)
         powers = curved[functions[curved] == "pow"]
         t[curved], exponents[powers] = inner[self._argument(leads[curved])], inner[self._argument(leads[powers], 1)]
+        start[curved] = arguments.values(self._origin)[self._argument(leads[curved])]
         is_known[curved] = degrees[self._argument(leads[curved])] <= 1
         is_known[powers] &= degrees[self._argument(leads[powers], 1)] == 0
         curved, straight = curved[is_known[curved]], np.flatnonzero(~is_curved)
@@ -180,9 +182,19 @@ class Concavity:
         along = self._gradients(Stack.total([bases, arguments.terms(found).moved(curved[which], count)]), players)
         across = self._gradients(linear, players)
         ratios = _ratios(across, along, self._circuit.size)
-        offsets = linear.values(self._values) - ratios * t
-        offsets[np.abs(offsets) <= _PARALLEL * np.abs(ratios * t)] = 0.0
-        is_concave = _Curves(functions, exponents, ratios, offsets).are_below_tangents(t, self._range(along, t))
+        # What no rival moves is measured from 0, where the 1e-9 of x / (x + 1e-9) is not lost beside a large x.
+        is_alone = self._owners[leads] == players
+        is_alone[linear.rows[self._owners[linear.monomials[:, 0]] == SEVERAL]] = False
+        start = np.where(is_alone, start, t)
+        factor, size = (
+            np.where(is_alone, linear.values(self._origin, absolute), linear.values(self._values, absolute))
+            for absolute in (False, True)
+        )
+        offsets, doubt = factor - ratios * start, _PARALLEL * (size + np.abs(ratios * start))
+        # Beside a pole even a rounding error in the offset decides the payoff, so it is taken at its most.
+        offsets = np.where(exponents < 0, offsets + doubt, np.where(np.abs(offsets) <= doubt, 0.0, offsets))
+        ends = self._range(along, start, np.where(is_alone[along.rows], 0.0, self._values[along.columns]))
+        is_concave = _Curves(functions, exponents, ratios, offsets).are_below_tangents(t, ends)
         entries = along.lengths * across.lengths
         is_quadratic = ~is_curved & (repeats == 1)
         is_written = is_quadratic & (entries <= np.where(is_concave, _FEW_ENTRIES, _MOST_ENTRIES))
@@ -193,9 +205,8 @@ class Concavity:
         left, right = Lookup(across.rows).matches(along.rows[written])
         return along.columns[written[left]], across.columns[right], -along.values[written[left]] * across.values[right]
 
-    def _range(self, along: _Vectors, t: Floats) -> tuple[Floats, Floats]:
-        """The least and the greatest value of each linear function."""
-        x = self._values[along.columns]
+    def _range(self, along: _Vectors, t: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """The least and the greatest value of each linear function, which is `t` where its variables are `x`."""
         moves = np.sort([along.values * (side[along.columns] - x) for side in self._box], axis=0)
         ends = t + along.total(moves[0]), t + along.total(moves[1])
         # A sum of decisions that all come down to 0 should not end a rounding error below it.

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from pyomo_games.algebra.definite import least_curvatures
 from pyomo_games.algebra.forms import Floats, Form, Tape, Terms
-from pyomo_games.algebra.problem import Problem, Region, is_concave
+from pyomo_games.algebra.problem import Problem, Region, largest_coefficient
+from pyomo_games.algebra.stack import Stack, padded, sums
+from pyomo_games.replies.at_once import MOST_SPREAD, rises
 from pyomo_games.replies.univariate import maximize_univariate
-
-# A slope this small beside its terms is rounding, also where its variable has no bound. Solvers allow 1e-7.
-_FLAT = 1e-10
 
 
 def gain_bound(problem: Problem, x: Floats, duals: dict[int, float]) -> float:
@@ -28,27 +28,31 @@ def gain_bound(problem: Problem, x: Floats, duals: dict[int, float]) -> float:
             forms.append(row.form - side)
             weights.append(-dual)
     parts = [tape.expand(form) if tape.degree(form) <= 2 else form for form in forms]
-    lagrangian = Form.total(parts, weights)
     slack = sum(
         weight * Problem(region, tape, form).value(x) for weight, form in zip(weights[1:], forms[1:], strict=True)
     )
-    if tape.is_plain(lagrangian) and lagrangian.order <= 2 and is_concave(lagrangian):
-        return slack + _tangent_rise(parts, weights, x, region)
-    return slack + _separate_rise(tape, lagrangian, x, region)
+    is_quadratic = all(tape.is_plain(part) and part.order <= 2 for part in parts)
+    if is_quadratic and not math.isnan(rise := _tangent_rise(parts, weights, x, region)):
+        return slack + rise
+    sizes = [abs(weight) * largest_coefficient(part) for weight, part in zip(weights, parts, strict=True)]
+    if max(sizes) > MOST_SPREAD * sizes[0]:
+        return math.inf
+    return slack + _separate_rise(tape, Form.total(parts, weights), x, region)
 
 
 def _tangent_rise(parts: list[Form], weights: list[float], x: Floats, region: Region) -> float:
-    padded = np.append(x, 1.0)
-    slope, size = np.zeros(len(padded)), np.zeros(len(padded))
-    for form, weight in zip(parts, weights, strict=True):
-        monomials, values = form.arrays
-        for place in range(monomials.shape[1]):
-            terms = weight * values * padded[np.delete(monomials, place, axis=1)].prod(axis=1)
-            np.add.at(slope, monomials[:, place], terms)
-            np.add.at(size, monomials[:, place], np.abs(terms))
-    moving = np.flatnonzero(np.abs(slope[:-1]) > _FLAT * size[:-1])
-    ends = np.where(slope[moving] > 0, region.upper[moving], region.lower[moving])
-    return float(slope[moving] @ (ends - x[moving]))
+    """The bound of a quadratic Lagrangian from its slopes, or NaN if it is not concave."""
+    terms = Stack.of(parts)
+    terms = terms.scaled(np.array(weights)[terms.rows])
+    monomials = padded(terms.monomials, 2)
+    is_pair = monomials[:, 1] >= 0
+    curvatures = least_curvatures(monomials[is_pair, 0], monomials[is_pair, 1], -terms.coefficients[is_pair], len(x))
+    if not np.all(curvatures >= 0):
+        return math.nan
+    sources, columns, values = terms.slopes(np.append(x, 1.0))
+    sizes, unpriced = (sums(columns, np.abs(part), len(x)) for part in (values, values * (sources == 0)))
+    trusted, box = np.minimum(sizes, MOST_SPREAD * unpriced.max(initial=0)), (region.lower, region.upper)
+    return float(rises(sums(columns, values, len(x)), (sizes, trusted), curvatures, x, box).sum())
 
 
 def _separate_rise(tape: Tape, lagrangian: Form, x: Floats, region: Region) -> float:

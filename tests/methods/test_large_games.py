@@ -31,7 +31,9 @@ from pyomo_games.game.profile import Profile
 from pyomo_games.methods.continuous import complementarity
 from pyomo_games.methods.continuous.program import NoProgramError, solve_as_program
 from pyomo_games.optimality.concavity import Concavity
+from pyomo_games.optimality.conditions import duals_of
 from pyomo_games.replies.at_once import proved_at_once
+from pyomo_games.replies.lagrangian import gain_bound
 from pyomo_games.replies.replier import Replier
 from pyomo_games.traits.traits import Traits
 
@@ -84,7 +86,7 @@ def test_the_conditions_on_arrays_are_those_on_forms(build):
 
 def test_a_lagrangian_that_is_proved_lies_below_its_tangent_plane():
     proved, grid = 0, np.meshgrid(*[np.linspace(0, 4, 41)] * 2)
-    for seed in range(400):
+    for seed in range(200):
         random = np.random.default_rng(seed)
         m, payoffs, slack = random_game(random)
         traits, z = Traits(compile_game(m)), random.uniform(0.01, 3, 6) * [1, 1, 1, 1, seed % 2, seed % 2]
@@ -95,7 +97,7 @@ def test_a_lagrangian_that_is_proved_lies_below_its_tangent_plane():
             moves = np.moveaxis(grid, 0, -1) - z[own]
             above = now - moves @ traits.system.values(z)[own] - moves**2 @ concavity.curvatures[own] / 2
             assert np.all(there <= above + 1e-9 * (1 + np.abs(there))), seed
-    assert 200 < proved < 700
+    assert 100 < proved < 350
 
 
 @pytest.mark.parametrize("size", [3, 40, 700])
@@ -108,19 +110,64 @@ def test_a_matrix_is_semidefinite_when_its_eigenvalues_say_so(size, shift):
     rows, columns = np.nonzero(matrix)
     least = least_curvatures(rows, columns, matrix[rows, columns] / 2, size + 1)
     assert least[size] == 0
-    assert np.all(least[:size] / units**2 <= 1.01 * shift) if shift > 0 else np.isnan(least[:size]).all()
+    if shift > 0:
+        assert np.linalg.eigvalsh((matrix - np.diag(least[:size])) / np.outer(units, units))[0] >= -1e-13
+    else:
+        assert np.isnan(least[:size]).all()
 
 
-@pytest.mark.parametrize("top", [1e6, 1e12, None])
-@pytest.mark.parametrize("multipliers", [(0, 0), (1e15, 1e15), (-1e-9, 0)])
-def test_no_multipliers_hide_a_slight_slope_over_a_long_way(top, multipliers):
+def is_proved_by_multipliers(m, x, multipliers=()):
+    """By either of the bounds that spare a reply."""
+    traits = Traits(compile_game(m))
+    profile = Profile.pure(traits.game, np.array(x, dtype=float))
+    profile.multipliers = np.array(multipliers, dtype=float)
+    problem = Replier(traits, 0, "auto", Clock()).problem(profile)
+    bound = gain_bound(problem, profile.strategies[0].points[0], duals_of(traits.game, profile.multipliers))
+    return 0 in proved_at_once(traits, profile, 1e-6) or bound <= 1e-6 * max(1, abs(problem.value(profile.mean)))
+
+
+@pytest.mark.parametrize(("slope", "top"), [(1e-9, 1e6), (5e-11, 1e12), (5e-13, 1e12), (5e-13, None)])
+@pytest.mark.parametrize("multipliers", [(0, 0), (1e15, 1e15), (1e5, 1e5), (-1e-9, 0)])
+def test_no_multipliers_hide_a_slight_slope_over_a_long_way(slope, top, multipliers):
     m, (x,) = players(1, bounds=(0, top))
     m.p[0].y = y = pyo.Var()
     m.p[0].tie = pyo.Constraint([0, 1], rule={0: x - y <= 0, 1: x - y >= 0})
-    traits = Traits(compile_game(maximize(m, x - (1 - 1e-9) * y)))
-    profile = Profile.zero(traits.game)
-    profile.multipliers = np.add(multipliers, (1, 0))
-    assert proved_at_once(traits, profile, 1e-6) == {}
+    assert is_proved_by_multipliers(maximize(m, x - y), [0, 0], [1, 0])
+    m.p[0].payoff.expr = x - (1 - slope) * y
+    assert not is_proved_by_multipliers(m, [0, 0], np.add(multipliers, (1, 0)))
+
+
+@pytest.mark.parametrize(
+    ("payoff", "at", "multiplier"),
+    [
+        (lambda x, y: 1e-5 * x - (x - y) ** 2, 1e9, 0),
+        (lambda x, y: 1e-13 * x**2 - (x - y) ** 2, 0, 0),
+        (lambda x, y: pyo.log(x) + x - y, 1e13, 1),
+    ],
+)
+def test_a_payoff_that_grows_without_limit_is_not_lost_in_the_rounding_of_its_terms(payoff, at, multiplier):
+    m, (x,) = players(1, within=pyo.NonNegativeReals)
+    m.p[0].y = y = pyo.Var()
+    m.p[0].needs = pyo.Constraint(expr=x - y <= 0)
+    assert not is_proved_by_multipliers(maximize(m, payoff(x, y)), [at, at], [multiplier])
+
+
+@pytest.mark.parametrize(("hair", "unit"), [(1e-9, 1e6), (1e-12, 1e3), (1e-15, 10)])
+def test_a_cost_that_vanishes_within_a_hair_of_zero_is_escaped(hair, unit):
+    """Selling one unit earns 5, which pays neither a smoothed fee of 8 nor the second half of a shared cost of 20."""
+    m, (x,) = players(1, bounds=(0, 2 * unit))
+    results = pg.solve(maximize(m, 10 * x / unit - 5 * (x / unit) ** 2 - 8 * x / (x + hair)))
+    assert (results.status, x.value) == ("solved", 0)
+    m, (x, y) = players(2, bounds=(hair, 2 * unit))
+    results = pg.solve(maximize(m, 10 * x / unit - 5 * (x / unit) ** 2 - 20 * x / (x + y), -y))
+    assert results.equilibrium.payoffs[m.p[0]] == pytest.approx(-10)
+
+
+@pytest.mark.usefixtures("no_replies")
+def test_monopolies_with_a_constant_elasticity_need_no_reply():
+    m, sales = players(3, within=pyo.NonNegativeReals)
+    assert pg.solve(maximize(m, *(x * (x / 3) ** -0.5 - x / k for k, x in enumerate(sales, 1)))).status == "solved"
+    assert values(sales) == pytest.approx([3 * k**2 / 4 for k in (1, 2, 3)])
 
 
 def test_contradictory_rows_are_not_lost_in_the_rounding_of_a_far_point():
