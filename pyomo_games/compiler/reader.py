@@ -4,6 +4,7 @@ import math
 import sys
 import threading
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from functools import cache
 from itertools import combinations, starmap
 from numbers import Real
@@ -50,7 +51,7 @@ class _DeepRecursion:
                 sys.setrecursionlimit(self._limit)
 
 
-_DEEP_RECURSION = _DeepRecursion()
+_DEEP_RECURSION, _WITHIN = _DeepRecursion(), nullcontext()
 
 
 class Reader:
@@ -83,10 +84,20 @@ class Reader:
         """The form of an expression. Errors name `subject`, the component that holds it."""
         outer, self._subject = self._subject, subject
         try:
-            with _DEEP_RECURSION:
+            with _DEEP_RECURSION if outer is None else _WITHIN:
                 return self._finite(self._bulk.read(expression, self._add) or self._form(expression))
         finally:
             self._subject = outer
+
+    def named(self, component: Any, variable: Any = None) -> Form:
+        """The form of a named Expression, which is read once. It then also stands for `variable`, if one is given."""
+        if (form := self._named.get(id(component))) is None:
+            if (expression := component.expr) is None:
+                raise GameError(f"'{component.name}' has no expression, but '{self._subject}' uses it. Set it.")
+            form = self._named[id(component)] = self.shorten(self.read(expression, component))
+        if variable is not None:
+            self._named[id(variable)] = form
+        return form
 
     def column(self, variable: Any) -> int | None:
         """The symbol of a variable, unless it is fixed or defined."""
@@ -313,7 +324,9 @@ class Reader:
             accumulate(terms, self._stranger(node, self._subject).terms, weight)
 
     def _leaf(self, node: Any, weight: float, terms: Terms) -> None:
-        if (twin := self.aliases.get(id(node))) is not None:
+        if (known := self._named.get(id(node))) is not None:
+            accumulate(terms, known.terms, weight)
+        elif (twin := self.aliases.get(id(node))) is not None:
             self.met.add(id(node))
             self._add(twin, weight, terms)
         elif isinstance(node, Real) or (hasattr(node, "dtype") and node.ndim == 0):
@@ -325,11 +338,7 @@ class Reader:
         elif not hasattr(node, "is_expression_type") or node.is_indexed():
             self._refuse(node, weight, terms)
         elif node.is_named_expression_type():
-            if id(node) not in self._named:
-                if node.expr is None:
-                    raise GameError(f"'{node.name}' has no expression, but '{self._subject}' uses it. Set it.")
-                self._named[id(node)] = self.shorten(self.read(node.expr, node))
-            accumulate(terms, self._named[id(node)].terms, weight)
+            accumulate(terms, self.named(node).terms, weight)
         elif node.is_expression_type() or not node.is_numeric_type():
             self._refuse(node, weight, terms)
         elif node.is_variable_type() and not node.fixed:
