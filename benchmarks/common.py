@@ -3,12 +3,16 @@
 import argparse
 import resource
 import statistics
+import sys
 import time
 from pathlib import Path
 
 import pyomo.environ as pyo
 
 import pyomo_games as pg
+
+# Games that the tests write by hand, in any size, are measured too.
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
 
 
 def data_folder(description):

@@ -19,7 +19,7 @@ class Table:
         self.utilities = np.zeros((len(self.players), *map(len, self.strategies)))
         for cell in np.ndindex(self.utilities.shape[1:]):
             self.play(cell)
-            self.utilities[:, *cell] = [s * pyo.value(o) for s, o in zip(self.signs, objectives, strict=True)]
+            self.utilities[(..., *cell)] = [s * pyo.value(o) for s, o in zip(self.signs, objectives, strict=True)]
 
     def _set(self, p, values):
         for variable, value in zip(self.variables[p], values, strict=True):

@@ -14,7 +14,7 @@ def gated(seed, random):
     """Four binaries open groups of 7 activities, which share two resources and a concave revenue."""
     money, unit = pick(random, 1, 1, 1e-5, 1e5), pick(random, 1, 1, 1e-4, 1e4)
     use, cost, fee = random.uniform(0, 1, (2, 28)), random.uniform(0.2, 1.5, 28), random.uniform(0, 12, 4)
-    mix, kinds = random.uniform(0, 1, (3, 28)) * (random.uniform(0, 1, (3, 28)) < 0.4), random.integers(0, 5, 3)
+    mix, kinds = random.uniform(0, 1, (3, 28)) * (random.uniform(0, 1, (3, 28)) < 0.4), random.integers(0, 6, 3)
     mix[:, 0], gate, synergy = 1, pick(random, 6, 6, 1e3, 1e6, 1e9), pick(random, 0, 0, 3, -3)
 
     def profit(x, z, lib):
@@ -25,6 +25,7 @@ def gated(seed, random):
             lambda s: 12 * (s + 0.1) ** 0.6,
             lambda s: 60 * (1 - lib.exp(-s / 8)),
             lambda s: 90 * s / (s + 7),
+            lambda s: 8 * (s + 1e-4) ** 0.5,
         ]
         revenue = sum(curves[kind](total) for kind, total in zip(kinds, totals, strict=True))
         spent = sum(c * v for c, v in zip(cost, x, strict=True)) + sum(f * v for f, v in zip(fee, z, strict=True))
@@ -48,3 +49,22 @@ def gated(seed, random):
         best = max(best, -found.fun if np.all(rows @ found.x <= room + 1e-7) else -np.inf)
     equilibrium = solve(m).equilibrium
     assert abs(equilibrium.welfare / money - best) <= 2e-6 * max(best, 1 / money), (equilibrium.welfare / money, best)
+
+
+def rooted(seed, random):
+    """A firm with many sites in one budget that never binds. A site opens if its root's peak pays its fee."""
+    money, unit, count = pick(random, 1, 1e-4, 1e4), pick(random, 1, 1e-3, 1e6), pick(random, 1, 4, 20)
+    power, shift, gate = pick(random, 0.3, 0.5, 0.7), pick(random, 0, 0, 0.01), pick(random, 1e4, 1e6)
+    worths, shares = random.uniform(3, 12, count), random.uniform(0.5, 1.5, count)
+    peaks = (power * worths) ** (1 / (1 - power))
+    gains = worths * (peaks**power - shift**power) - (peaks - shift)
+    m = pyo.ConcreteModel()
+    m.firm = f = pg.Player()
+    f.z, f.x = pyo.Var(range(count), within=pyo.Binary), pyo.Var(range(count), bounds=(0, None))
+    f.gate = pyo.Constraint(range(count), rule=lambda f, j: f.x[j] <= gate * unit * f.z[j])
+    f.budget = pyo.Constraint(expr=sum(f.x.values()) <= 2 * unit * peaks.sum())
+    revenues = [worths[j] * ((f.x[j] / unit + shift) ** power - shift**power) - f.x[j] / unit for j in f.x]
+    fees = sum(shares[j] * gains[j] * f.z[j] for j in f.z)
+    f.goal = pyo.Objective(expr=money * (sum(revenues) - fees), sense=pyo.maximize)
+    best, found = money * np.maximum(0, (1 - shares) * gains).sum(), solve(m).equilibrium.welfare
+    assert abs(found - best) <= 2e-6 * max(best, 1), (found, best)

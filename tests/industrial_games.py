@@ -52,7 +52,7 @@ def generators(seed, firms, units, hours, demand="linear", fuel="linear", named_
     return m
 
 
-def breweries(seed, firms, products, weeks):
+def breweries(seed, firms, products, weeks, big_m=60):
     """Products share a line with set-up times, and rivals' goods are unequal substitutes: there is no potential."""
     rng, m = np.random.default_rng(seed), pyo.ConcreteModel()
     m.firm, P, T = pg.Player(range(firms)), range(products), range(weeks)
@@ -62,7 +62,7 @@ def breweries(seed, firms, products, weeks):
         f.flow = pyo.Constraint(
             P, T, rule=lambda f, p, t: f.stock[p, t] == (f.stock[p, t - 1] if t else 0) + f.make[p, t] - f.sell[p, t]
         )
-        f.batch = pyo.Constraint(P, T, rule=lambda f, p, t: f.make[p, t] <= 60 * f.setup[p, t])
+        f.batch = pyo.Constraint(P, T, rule=lambda f, p, t: f.make[p, t] <= big_m * f.setup[p, t])
         f.line = pyo.Constraint(T, rule=lambda f, t: sum(f.make[p, t] + 4 * f.setup[p, t] for p in P) <= 32 * products)
     for n, f in m.firm.items():
         top, pull = rng.uniform(50, 80, (products, weeks)), rng.uniform(0.1, 0.9, (products, firms)) / firms
@@ -127,14 +127,20 @@ def mills(seed, firms, mills, regions):
     return m
 
 
-def stock_gain(m, player):
-    """What stock SCIP finds that a player gains from the model's values, on the model as it is written."""
+def against_the_others(m, player):
+    """A copy of the model in which only this player chooses."""
     alone = m.clone()
     for other in alone.component_data_objects(pyo.Block, descend_into=False):
         if other.name != player:
             for variable in other.component_data_objects(pyo.Var):
                 variable.fix(skip_validation=True)
             other.deactivate()
+    return alone
+
+
+def stock_gain(m, player):
+    """What stock SCIP finds that a player gains from the model's values, on the model as it is written."""
+    alone = against_the_others(m, player)
     (objective,) = alone.component_data_objects(pyo.Objective, active=True)
     before = pyo.value(objective)
     options = {"limits/gap": 1e-6, "limits/time": 3, "propagating/probing/maxprerounds": 0}

@@ -15,7 +15,7 @@ import numpy as np
 import pyomo.environ as pyo
 import wide_games
 from brute_force import Table, extreme_equilibria, rounded
-from concave_problems import gated
+from concave_problems import gated, rooted
 from fuzzing import LIMIT, UnprovenError, attempt, pick, solve
 from games import random_integer_game
 from industrial_games import industrial
@@ -320,7 +320,8 @@ def peak_load(seed, random):
 
 
 CHECKS = (integer, decimals, table, shares, continuous, market, entry, inverse, reply, stages, followers, peak_load)
-CLASSES = {check.__name__: check for check in (*CHECKS, *wide_games.CHECKS, *concept_games.CHECKS, industrial, gated)}
+CHECKS += (*wide_games.CHECKS, *concept_games.CHECKS, industrial, gated, rooted)
+CLASSES = {check.__name__: check for check in CHECKS}
 
 
 def try_seed(name, seed):

@@ -28,7 +28,8 @@ WELFARE = {
 @pytest.mark.parametrize("path", sorted(ROOT.glob("models/*.py")), ids=lambda path: path.stem)
 def test_a_model_is_solved(path):
     data = path.with_suffix(".dat")
-    assert main(["solve", str(path), *([str(data)] if data.exists() else [])]) == 0
+    code = 3 if path.stem == "power_market" else 0  # It shows what to do where there is no equilibrium.
+    assert main(["solve", str(path), *([str(data)] if data.exists() else [])]) == code
     runpy.run_path(str(path), run_name="__main__")
 
 

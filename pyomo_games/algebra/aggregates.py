@@ -146,7 +146,7 @@ def _factored(pairs: dict[tuple[int, int], float]) -> dict[Aggregate, float] | N
         if len(columns) > _MOST_CROSSED:
             return None
         matrix = np.zeros((len(columns),) * 2)
-        matrix[*places.reshape(-1, 2).T] = [-pairs[pair] / 2 for pair in group]
+        matrix[tuple(places.reshape(-1, 2).T)] = [-pairs[pair] / 2 for pair in group]
         if (roots := _roots(matrix + matrix.T)) is None:
             return None
         for root in roots:

@@ -205,7 +205,8 @@ class Tape:
         other = Tape(size)
         for atom in self.atoms:
             other.atoms.append(Atom(atom.function, tuple(map(moved, atom.arguments)), atom.degree))
-            other._known[atom.function, *(part.key for part in other.atoms[-1].arguments)] = size + len(other.atoms) - 1
+            key = (atom.function, *(part.key for part in other.atoms[-1].arguments))
+            other._known[key] = size + len(other.atoms) - 1
         return other
 
     def atom(self, symbol: int) -> Atom:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_games.algebra.forms import Floats, Point
+from pyomo_games.algebra.forms import Floats, Form, Ints, Point
 from pyomo_games.algebra.problem import Problem, Region, unit_of
 from pyomo_games.engines.base import UNBOUNDED, Ending, Solution
 
@@ -14,6 +14,7 @@ _SHARES = np.concatenate([np.logspace(-30, -2, 15), np.linspace(0, 1, 11)])
 # The most numbers that one round of deviations computes.
 _MOST_WORK = 1_500_000
 _ROUNDS = 4
+_FAR_OUT = 1e6
 _FAR = np.logspace(18, 30, 4)
 #: No point of a sequence or a deviation misses a row by more than this share of its terms.
 EXACT = 1e-12
@@ -110,6 +111,25 @@ def grows_towards(problem: Problem, pole: Floats, direction: Floats) -> bool:
         is_pole = not np.isfinite(values[0]) or abs(values[0]) > abs(values[-1])
         grows = is_pole and np.all(steps > 1e-3 * np.abs(values[2:])) and np.all(steps[1:] >= 0.9 * steps[:-1])
     return bool(grows and all(problem.region.contains(y, EXACT) for y in points))
+
+
+def runs_away(problem: Problem, x: Floats) -> Ints:
+    """The variables that are far out with no bound, if the objective gains when all of them go much farther.
+
+    A solver stops there because a slow gain, as of a logarithm, is lost beside linear terms that cancel. So those are
+    summed apart.
+    """
+    region, size = problem.region, problem.region.size
+    is_far = (np.abs(x) > _FAR_OUT) & np.isinf(np.where(x > 0, region.upper, region.lower))
+    if is_far.any():
+        costs, farther = problem.objective.linear(size), np.where(is_far, x * 2.0**20, x)
+        rest = problem.objective - Form({(j,): costs[j] for j in np.flatnonzero(costs).tolist()})
+        at, terms = Point(problem.tape, np.array([x, farther])), (costs * (farther - x))[is_far]
+        values, sizes = at.value(rest) + np.zeros(2), at.deep_magnitude(rest)
+        linear = terms.sum() if abs(terms.sum()) > 1e-13 * np.abs(terms).sum() else 0.0
+        if values[1] - values[0] + linear > 1e-6 * np.max(sizes) and region.contains(farther, EXACT):
+            return np.flatnonzero(is_far)
+    return np.zeros(0, dtype=np.int64)
 
 
 def challenged(problem: Problem, claim: Solution, start: Floats | None = None) -> Solution:

@@ -17,6 +17,7 @@ class BrokenLines:
     """Curve `k` is at most `heights[k]` at `anchors[k]`, plus what its segments add on the way from there.
 
     Segment `i` belongs to `curve[i]`. It moves the sum by between `lower[i]` and `upper[i]`, at the rate `slope[i]`.
+    Where a sum starts at 0 with an infinite slope, as a root does, the line is `excess[k]` too high there.
     """
 
     anchors: Floats
@@ -26,6 +27,7 @@ class BrokenLines:
     lower: Floats
     upper: Floats
     slope: Floats
+    excess: Floats
 
 
 def broken_lines(concave: Concave, centres: list[Floats], error: float, reach: float) -> BrokenLines:
@@ -65,6 +67,8 @@ def broken_lines(concave: Concave, centres: list[Floats], error: float, reach: f
         is_wild = ~(np.abs(slopes) <= 1e7 * np.abs(concave.slopes(near)).max(axis=1, keepdims=True))
         points = np.sort(np.where(is_wild, anchors, points), axis=1) if is_wild.any() else points
         values, slopes = concave.values(points), concave.slopes(points)
+        excess = (values - slopes * points)[:, 0] - concave.values(np.zeros_like(least))[:, 0]
+        excess = np.where(is_steep[:, 0] & (least[:, 0] == 0) & np.isfinite(excess), excess, 0.0)
         widths = np.diff(points)
         crossing = (np.diff(values) - slopes[:, 1:] * widths) / -np.diff(slopes)
         breaks = points[:, :-1] + np.clip(np.where(np.isfinite(crossing), crossing, widths / 2), 0, widths)
@@ -72,10 +76,15 @@ def broken_lines(concave: Concave, centres: list[Floats], error: float, reach: f
     is_new = np.hstack([np.ones_like(anchors, dtype=bool), widths > 0])
     is_last = np.hstack([widths > 0, np.ones_like(anchors, dtype=bool)])
     curve = np.nonzero(is_new)[0]
-    left, right, anchor = np.hstack([least, breaks])[is_new], np.hstack([breaks, most])[is_last], anchors[curve, 0]
+    # The outer segments have no end. If a sum reaches 0 only with every segment at its bound, rounding lets HiGHS's
+    # presolve conclude that it is positive, and so that its gate is open.
+    endless = np.full_like(anchors, np.inf)
+    left, right = np.hstack([-endless, breaks])[is_new], np.hstack([breaks, endless])[is_last]
+    anchor = anchors[curve, 0]
     lower = np.minimum(left, anchor) - np.minimum(right, anchor)
     upper = np.maximum(right, anchor) - np.maximum(left, anchor)
-    return BrokenLines(anchors[:, 0], concave.values(anchors)[:, 0], sizes[:, 0], curve, lower, upper, slopes[is_new])
+    heights = concave.values(anchors)[:, 0]
+    return BrokenLines(anchors[:, 0], heights, sizes[:, 0], curve, lower, upper, slopes[is_new], excess)
 
 
 def _offsets(step: Floats, reach: Floats, spread: float) -> Floats:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import highspy
@@ -10,6 +11,7 @@ import numpy as np
 from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.concave import Concave
 from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.gates import switches
 from pyomo_games.algebra.problem import Region
 from pyomo_games.engines.base import INFEASIBLE, UNBOUNDED, Ending, Solution
 from pyomo_games.engines.fans import BrokenLines
@@ -56,8 +58,9 @@ class Outer:
     ) -> Solution:
         """Maximise within a box. Without `limits` the integers are relaxed. The value is that of the broken lines."""
         size, units = self._region.size, self._units
-        model, scale = self._model(concave, lines, box, limits is not None)
-        constant, highs = concave.constant + float(lines.heights.sum()), new_highs()
+        roots = self._switched_roots(concave, lines)
+        model, scale = self._model(concave, lines, roots, box, limits is not None)
+        constant, highs = concave.constant + float(lines.heights.sum() - lines.excess[list(roots)].sum()), new_highs()
         options: dict[str, Any] = dict(_HARD_OPTIONS if limits is not None and limits.is_hard else _OPTIONS)
         if limits is not None:
             options["objective_bound"] = (constant - limits.cutoff) * scale
@@ -88,10 +91,31 @@ class Outer:
             Ending.FEASIBLE, np.array(highs.getSolution().col_value[:size]) * units, value, max(bound, value)
         )
 
+    @cached_property
+    def _switches(self) -> dict[int, frozenset[int]]:
+        return switches(self._region)
+
+    def _switched_roots(self, concave: Concave, lines: BrokenLines) -> dict[int, list[int]]:
+        """For a curve whose line is too high at 0, the binaries that leave its sum at 0 if all are off."""
+        found, sums = {}, concave.sums
+        for k in np.flatnonzero(lines.excess > 0).tolist():
+            columns = sums.column[sums.row == k].tolist()
+            if all(j in self._switches for j in columns):
+                found[k] = sorted(frozenset[int]().union(*(self._switches[j] for j in columns)))
+        return found
+
     def _model(
-        self, concave: Concave, lines: BrokenLines, box: tuple[Floats, Floats], is_whole: bool
+        self,
+        concave: Concave,
+        lines: BrokenLines,
+        roots: dict[int, list[int]],
+        box: tuple[Floats, Floats],
+        is_whole: bool,
     ) -> tuple[tuple[Any, ...], float]:
-        """HiGHS's arrays for a minimisation, and its scale. Segments and then products follow the variables."""
+        """HiGHS's arrays for a minimisation, and its scale.
+
+        After the variables come segments, products, and for each root the share of its excess that is left in.
+        """
         region, sums, units = self._region, concave.sums, self._units
         steps = _power_of_two(lines.sizes / 256)
         first, segments = len(self._rows[3]), region.size + np.arange(len(lines.curve))
@@ -105,12 +129,18 @@ class Outer:
             ),
             *self._products(concave, first + len(steps), region.size + len(segments)),
         ]
+        row_count, width = sum(len(block[3]) for block in blocks), region.size + len(segments) + len(concave.products)
+        for k, binaries in enumerate(roots.values()):
+            entries = [row_count + k] * (len(binaries) + 1), [width + k, *binaries], [1.0] + [-1.0] * len(binaries)
+            blocks.append((*entries, [-np.inf], [0.0]))
         row, column, value, row_lower, row_upper = map(np.concatenate, zip(*blocks, strict=True))
         gains = [weight * units[j] for (_, j), weight in concave.products.items()]
-        cost = np.concatenate([concave.cost * units, lines.slope * steps[lines.curve], gains])
+        cost = np.concatenate(
+            [concave.cost * units, lines.slope * steps[lines.curve], gains, lines.excess[list(roots)]]
+        )
         lower, upper = (
-            np.concatenate([ends / units, moves / steps[lines.curve], np.full(len(gains), far)])
-            for ends, moves, far in ((box[0], lines.lower, -np.inf), (box[1], lines.upper, np.inf))
+            np.concatenate([ends / units, moves / steps[lines.curve], np.full(len(gains), far), [share] * len(roots)])
+            for ends, moves, far, share in ((box[0], lines.lower, -np.inf, 0), (box[1], lines.upper, np.inf, 1))
         )
         integer = np.zeros(len(cost), dtype=np.int32)
         integer[: region.size] = region.integer & (box[0] < box[1]) & is_whole

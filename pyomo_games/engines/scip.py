@@ -2,7 +2,7 @@
 
 import math
 import threading
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pyscipopt
@@ -62,7 +62,7 @@ class ScipModel:
         for row in region.rows:
             self.add_row(row)
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "ScipModel":
         return self
 
     def __exit__(self, *error: object) -> None:

@@ -6,6 +6,7 @@ its integers held and its continuous variables solved again, is checked, and get
 
 import math
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -80,7 +81,7 @@ class Tangents:
                 centres.insert(0 if exact.value > best.value else len(centres), self._concave.at(exact.x))
                 centres.append(self._concave.at(found.x))
                 best = max(best, exact, key=lambda solution: solution.value)
-            if best.x is None or bound < best.value - 1e3 * noise:
+            if best.x is None or bound < max(best.value, self._idle_value) - 1e3 * noise:
                 return None
             is_closed = bound <= (aim.level if best.value < aim.level else best.value + gap)
             if is_closed or (nodes and (nodes == 1 or found.bound > found.value + gap)):
@@ -89,6 +90,12 @@ class Tangents:
             if found.x is None:
                 return None
         return None
+
+    @cached_property
+    def _idle_value(self) -> float:
+        """The value of doing as little as the bounds allow, if that is feasible. No true bound is below it."""
+        x = np.clip(0.0, *self._box)
+        return float(np.nan_to_num(self._problem.value(x), nan=-np.inf)) if self._region.contains(x, 1e-12) else -np.inf
 
     def _noise(self, x: Floats) -> float:
         objective = self._problem.objective

@@ -59,7 +59,8 @@ def _sheets(path: str, wanted: list[str]) -> list[Grid | None]:
             size = sum(part.file_size for part in archive.infolist())
         if size > MOST_BYTES:
             raise GameError(f"{path} unpacks to more than the limit of {MOST_BYTES // 2**20} MB for such a file.")
-        with open(path, "rb") as file, warnings.catch_warnings(action="ignore"):
+        with open(path, "rb") as file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")
             for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
                 sheet.reset_dimensions()
                 lines = enumerate((list(map(_text, row)) for row in sheet.iter_rows(values_only=True)), 1)

@@ -5,7 +5,6 @@ import threading
 from collections.abc import Callable
 from contextvars import ContextVar
 from types import TracebackType
-from typing import Self
 
 from pyomo_games.algebra.clock import Clock
 
@@ -33,7 +32,7 @@ class Progress:
         #: Says how far the closest profile is from an equilibrium, or nothing.
         self.standing: Callable[[], str] = str
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "Progress":
         if self._is_shown:
             self._thread.start()
         return self

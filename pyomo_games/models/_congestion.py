@@ -48,9 +48,9 @@ def network_congestion(graph: Any, trips: Any, cost: str = "cost") -> Any:
     m.users, m.toll = pyo.Expression(m.arcs), pyo.Expression(m.arcs)
     for arc, table in tables.items():
         for load, value in zip(loads, table, strict=True):
-            m.cost[*arc, load] = value
+            m.cost[(*arc, load)] = value
         m.users[arc] = sum(player.uses[arc] for player in m.player.values())
-        m.toll[arc] = _through([m.cost[*arc, load] for load in loads], m.users[arc])
+        m.toll[arc] = _through([m.cost[(*arc, load)] for load in loads], m.users[arc])
     for player in m.player.values():
         player.total = pyo.Objective(expr=sum(player.uses[arc] * m.toll[arc] for arc in tables))
     return m

@@ -39,7 +39,7 @@ def add_kinks(m: Any, firms: list[Hashable], cost_kinks: Any, first: Floats) -> 
                 "capacity": not piece["scarcity_cost"] or k == len(listed) - 1,
             }
             for key in (key for key in _KEYS if not unused.get(key)):
-                params[f"kink_{key}"][*as_tuple(f), k] = piece[key]
+                params[f"kink_{key}"][(*as_tuple(f), k)] = piece[key]
         last[:, firms.index(f)] = [piece[key] for key in _KEYS[2:]]
     for name, values in params.items() if params["kink_at"] else ():
         m.add_component(name, pyo.Param(list(values), initialize=values, mutable=True))

@@ -1,5 +1,6 @@
 """Maximise on one region: block by block, and each block in the way that its algebra allows."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
@@ -9,12 +10,14 @@ import numpy as np
 from pyomo_games.algebra.blocks import Block, Splitter
 from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.concave import Concave
-from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.gates import BigMs
 from pyomo_games.algebra.problem import Problem, Region
 from pyomo_games.engines.base import EXACTLY, Aim, Ending, Solution
-from pyomo_games.engines.evidence import challenged
+from pyomo_games.engines.evidence import challenged, runs_away
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.engines.outer import Outer
+from pyomo_games.engines.reach import reach
 from pyomo_games.engines.scaling import units_of
 from pyomo_games.engines.stepped import maximize_stepped
 from pyomo_games.engines.tangents import Tangents
@@ -47,6 +50,8 @@ class Maximizer:
         self.optimizer = Optimizer(region, engine, subject, most_nodes)
         self._parts: dict[Block, Maximizer] = {}
         self._outer: Outer | None = None
+        self._known: Floats | None = None
+        self._tight: dict[float, Maximizer | None] = {}
 
     def on(self, region: Region) -> "Maximizer":
         """The same for another region."""
@@ -54,6 +59,13 @@ class Maximizer:
 
     def maximize(self, problem: Problem, clock: Clock, start: Floats | None = None, aim: Aim = EXACTLY) -> Solution:
         """The solution, however it ends. What an engine says is challenged from `start` too."""
+        solution = self._maximize(problem, clock, start, aim)
+        if solution.is_optimal and solution.x is not None and len(far := runs_away(problem, solution.x)):
+            reason = "the payoff still grows far beyond the solver's optimum"
+            return replace(solution, bound=math.inf, reason=reason, culprits=tuple(far.tolist()))
+        return solution
+
+    def _maximize(self, problem: Problem, clock: Clock, start: Floats | None, aim: Aim) -> Solution:
         clock.check()
         if self._engine == "auto":
             for way in _WITHOUT_AN_ENGINE.values():
@@ -62,6 +74,8 @@ class Maximizer:
             is_hard = self._region.integer.any() and is_large(self._region)
             if (is_hard or not problem.is_concave_quadratic) and (parts := self._splitter.split(problem)):
                 return self._by_blocks(problem, parts, clock, start, aim)
+            if (tight := self._without_big_ms(problem, clock)) is not None:
+                return tight.maximize(replace(problem, region=tight._region), clock, start, aim)
         if stepped := maximize_stepped(problem, lambda other: self.on(other.region).maximize(other, clock, aim=aim)):
             return stepped if start is None else challenged(problem, stepped, start)
         if (shares := Shares.recognise(problem)) is not None:
@@ -97,10 +111,42 @@ class Maximizer:
 
     def tangents(self, problem: Problem, clock: Clock) -> Tangents | None:
         """The searches by MILPs on a problem, if its objective is concave and its numbers are moderate."""
+        if (tight := self._without_big_ms(problem, clock)) is not None:
+            return tight.tangents(replace(problem, region=tight._region), clock)
         if self._engine != "auto" or (concave := Concave.recognise(problem)) is None:
             return None
         self._outer = self._outer or Outer(self._region, units_of(problem))
         return Tangents(self._outer, problem, concave, clock) if self._outer.takes(concave) else None
+
+    @cached_property
+    def _big_ms(self) -> "tuple[BigMs, Maximizer] | None":
+        found = BigMs.recognise(self._region) if self._engine == "auto" and self._region.binary.any() else None
+        return None if found is None else (found, self.on(found.loose))
+
+    def _without_big_ms(self, problem: Problem, clock: Clock) -> "Maximizer | None":
+        """The maximizer of a region with smaller big-Ms that holds every maximum of the problem, if there is one."""
+        if self._big_ms is None:
+            return None
+        (rows, loose), room = self._big_ms, math.inf
+        if len(rows.open):
+            relaxed = replace(problem, region=rows.loose)
+            if loose.tangents(relaxed, clock) is not None and (known := self._some_point(clock)) is not None:
+                room = reach(relaxed, rows.open, known, lambda other: loose.tangents(other, clock))
+            room = float(4.0 ** np.ceil(np.log2(room) / 2)) if room > 0 else math.inf
+        if room not in self._tight:
+            tight = self._tight[room] = None if (region := rows.tightened(room)) is None else self.on(region)
+            if tight is not None:
+                tight._big_ms = None
+        return self._tight[room]
+
+    def _some_point(self, clock: Clock) -> Floats | None:
+        """A feasible point: the one nearest to 0, if that is feasible."""
+        region = self._region
+        if self._known is None:
+            idle = np.clip(0.0, region.lower, region.upper)
+            nothing = Problem(region, region.tape, Form())
+            self._known = idle if region.contains(idle, 1e-12) else self.optimizer.maximize(nothing, clock).x
+        return self._known
 
     @cached_property
     def _splitter(self) -> Splitter:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from pyomo.contrib.solver.common import results as modern
 from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, TerminationCondition
 
+from pyomo_games.modeling import solver_interface as modern
 from pyomo_games.modeling.internals import key_by_name
 from pyomo_games.results.equilibrium import Equilibrium
 

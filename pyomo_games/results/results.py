@@ -6,7 +6,7 @@ import json
 import math
 import os
 from collections.abc import Sequence
-from enum import StrEnum
+from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 from pyomo_games.game.game import Game
@@ -23,7 +23,7 @@ FORMAT = "pyomo-games-results"
 FORMAT_VERSION = 2
 
 
-class Status(StrEnum):
+class Status(str, Enum):
     """What a solve has proved. Each member equals its string."""
 
     #: The question is answered with proof: one is found, all are listed, the best is best.
@@ -34,6 +34,9 @@ class Status(StrEnum):
     unproven = "unproven"
     #: None was found, and nothing is proved. The message says why.
     not_found = "not_found"
+
+    def __str__(self) -> str:
+        return self.value
 
 
 class Results(PyomoResults, Reported):

@@ -3,13 +3,13 @@
 import ast
 from collections.abc import Mapping
 from importlib.metadata import version
-from typing import Any, Self
+from typing import Any
 
 from pyomo.common.collections import Bunch
-from pyomo.contrib.solver.common.base import Availability
-from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.opt import SolverFactory as ClassicFactory
 
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.modeling.solver_interface import Availability, SolverFactory
 from pyomo_games.solvers.names import METHOD_NAMES
 
 
@@ -54,8 +54,8 @@ class NashSolver:
         return False
 
     def warm_start_capable(self) -> bool:
-        """Never: the model's values do not steer a solve."""
-        return False
+        """Always: `warmstart=True` starts from the model's values."""
+        return True
 
     def version(self) -> tuple[int, ...]:
         """The version of pyomo-games."""
@@ -67,7 +67,7 @@ class NashSolver:
 
         return default_config_block(self, init)[0]
 
-    def __enter__(self) -> Self:
+    def __enter__(self) -> "NashSolver":
         return self
 
     def __exit__(self, *error: object) -> None:
@@ -84,4 +84,6 @@ def _literal(text: str) -> Any:
 for _suffix in ("", *(f".{name}" for name in METHOD_NAMES)):
     _solver = type("NashSolver", (NashSolver,), {})
     _doc = f"Nash equilibria of a game of Player blocks{' by ' + _suffix[1:] if _suffix else ''}"
-    SolverFactory.register(f"nash{_suffix}", doc=_doc)(_solver, _solver)
+    SolverFactory.register(f"nash{_suffix}", doc=_doc)(_solver)
+    # The newer factory has put a wrapper of its own into the classic one.
+    ClassicFactory.register(f"nash{_suffix}", doc=_doc)(_solver)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, TypeVar
 
 from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats
@@ -27,6 +27,9 @@ class Lead:
     reason: str = ""
 
 
+_Kind = TypeVar("_Kind", bound="Family")
+
+
 class Family:
     """A family's knowledge of one game. The defaults know nothing, which leaves the work to the general code."""
 
@@ -34,7 +37,7 @@ class Family:
         self.traits, self.game = traits, traits.game
 
     @classmethod
-    def of(cls, traits: Traits) -> Self:
+    def of(cls: type[_Kind], traits: Traits) -> _Kind:
         """This family's knowledge of a game."""
         return next((family for family in traits.families if isinstance(family, cls)), None) or cls(traits)
 

@@ -42,6 +42,20 @@ def test_a_price_floor_is_not_unbounded():
     assert sales(duopoly(lambda total: (100 - total + abs(100 - total)) / 2, (0, None))) == approx([30, 30], rel=1e-4)
 
 
+@pytest.mark.parametrize("slow", [pyo.log, pyo.sqrt])
+def test_a_slow_gain_beside_terms_that_cancel_is_never_solved(slow):
+    m = pyo.ConcreteModel()
+    m.firm = f = pg.Player()
+    f.sales, f.purchases = pyo.Var(bounds=(1, None)), pyo.Var()
+    f.covered = pyo.Constraint(expr=f.sales <= f.purchases)
+    f.profit = pyo.Objective(expr=slow(f.sales) + f.sales - f.purchases, sense=pyo.maximize)
+    try:
+        results = pg.solve(m, time_limit=2)
+        assert results.status in ("unproven", "not_found")
+    except pg.GameError as error:
+        assert "unbounded" in str(error)
+
+
 @pytest.mark.parametrize("held", ["constraint", "block", "list"])
 def test_what_a_player_reaches_outside_the_solved_block_counts(held):
     m = pyo.ConcreteModel()

@@ -169,15 +169,14 @@ def test_the_units_of_continuous_variables_do_not_change_a_reply(seed):
 def test_a_point_beside_a_pole_is_not_certified():
     m, p = lone_player()
     p.x, p.y = pyo.Var(bounds=(-1, 2)), pyo.Var(bounds=(0, 1))
-    results = pg.solve(maximize(m, 1 / p.x + p.y))
-    assert results.status != "solved"
-    assert "division by zero" in results.message
+    with pytest.raises(pg.GameError, match=r"(?s)unbounded.*'p\[0\].x'.*division by zero"):
+        pg.solve(maximize(m, 1 / p.x + p.y))
 
 
 def test_a_huge_but_bounded_payoff_is_not_called_unbounded():
     m, p = lone_player()
     p.x, p.y = pyo.Var(bounds=(0, 60)), pyo.Var(bounds=(0, 1))
-    assert "rescale" in pg.solve(maximize(m, pyo.exp(p.x) + p.y), method="best_response").message
+    assert pg.solve(maximize(m, pyo.exp(p.x) + p.y), method="best_response").status == "solved" and p.x.value == 60
 
 
 @pytest.mark.parametrize("engine", ["auto", "scip", "scip_direct"])

@@ -86,7 +86,7 @@ def test_results_go_to_csv_and_excel_with_names_as_text(tmp_path):
 
 def test_a_workbook_holds_mixed_strategies_or_only_the_status(tmp_path):
     pg.solve(pg.models.normal_form([[1, 0], [0, 1]], [[0, 1], [1, 0]])).to_excel(tmp_path / "a.xlsx")
-    assert [row[3] for row in openpyxl.load_workbook(tmp_path / "a.xlsx")["strategies"].values][1:] == approx([0.5] * 4)
+    assert [row[3] for row in openpyxl.load_workbook(tmp_path / "a.xlsx")["strategies"].values][1:] == approx([0.5] * 8)
     pg.solve(pennies(), pure=True).to_excel(tmp_path / "a.xlsx")
     assert dict(openpyxl.load_workbook(tmp_path / "a.xlsx")["solve"].values)["status"] == "no_equilibrium"
     with pytest.raises(pg.GameError, match="Cannot write"):

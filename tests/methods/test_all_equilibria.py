@@ -142,7 +142,7 @@ def test_three_players_with_nine_equilibria(method):
         (1, 0, 1): (3, 4, 6),
         (0, 1, 1): (3, 4, 6),
     }.items():
-        tables[:, *cell] = payoffs
+        tables[(..., *cell)] = payoffs
     m = table_game(*tables)
     results = pg.solve(m, find="all", method=method)
     assert (results.status, len(set(means(m, results))), len(results.equilibria)) == ("solved", 9, 9)

@@ -13,7 +13,7 @@ WAYS += [(method, "auto") for method in ("enumeration", "mip_nash", "esgm")]
 def assert_pure_answers(m, finds, **options):
     table = Table(m.p.values())
     cells = table.pure_equilibria()
-    utilities = {cell: table.utilities[:, *cell] for cell in cells}
+    utilities = {cell: table.utilities[(..., *cell)] for cell in cells}
     for find in finds:
         results = pg.solve(m, find=find, pure=True, **options)
         assert results.status == ("solved" if cells else "no_equilibrium")
