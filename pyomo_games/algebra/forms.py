@@ -43,7 +43,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "floor": lambda value: np.floor(np.maximum(value * (1 + 1e-14), value * (1 - 1e-14)) + 1e-12),
     "ceil": lambda value: np.ceil(np.minimum(value * (1 + 1e-14), value * (1 - 1e-14)) - 1e-12) + 0.0,
     **{
-        name: getattr(np, name)
+        name: getattr(np, name.replace("a", "arc", name.startswith("a") and name != "abs"))
         for name in (
             *("abs", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
             *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
