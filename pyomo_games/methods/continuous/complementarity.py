@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
 from itertools import islice
-from typing import Self
 
 import numpy as np
 
@@ -78,7 +77,7 @@ class Complementarity(Scaled):
         """The first solution in at most so many attempts: the game's variables, and then the multipliers."""
         return next((z for z in islice(self.attempts(warm), most) if z is not None), None)
 
-    def holding(self, columns: Ints, values: Floats) -> Self:
+    def holding(self, columns: Ints, values: Floats) -> "Complementarity":
         """The conditions of the game that remains when some decisions, such as the integers, have these values."""
         other = copy(self)
         other.lower, other.upper = self.lower.copy(), self.upper.copy()
