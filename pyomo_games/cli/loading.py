@@ -1,5 +1,6 @@
-"""Load the model of a file that is named on the command line."""
+"""Load the model and the prior that are named on the command line."""
 
+import json
 import sys
 import traceback
 from contextlib import redirect_stdout
@@ -32,6 +33,20 @@ def load_model(path: Path, data: Path | None) -> Any:
         saved = " To recheck saved results, use verify with --results." * (data.suffix.lower() == ".json")
         raise GameError(f"The model of {path} is concrete, so it cannot take {data}. Leave the data file out.{saved}")
     return model
+
+
+def load_prior(given: str) -> Any:
+    """A prior from JSON, which is given as it stands or as the name of a file."""
+    if given == "uniform":
+        return given
+    is_inline = given.lstrip().startswith(("{", "["))
+    try:
+        return json.loads(given if is_inline else read_text(Path(given)))
+    except json.JSONDecodeError as error:
+        raise GameError(
+            f"{'--prior' if is_inline else given}, line {error.lineno}: this is not JSON ({error.msg}).\n"
+            'Give each player\'s probabilities under its name in double quotes, as in {"row": [0.9, 0.1]}.'
+        ) from None
 
 
 def _model_in(path: Path) -> Any:

@@ -12,7 +12,7 @@ from typing import Any
 
 import pyomo.environ  # noqa: F401
 
-from pyomo_games.cli.loading import load_model
+from pyomo_games.cli.loading import load_model, load_prior
 from pyomo_games.formats.saved_results import read_results
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.verification import Verification
@@ -34,6 +34,10 @@ _FLAGS: dict[str, dict[str, Any]] = {
     "pure": {"action": "store_true", "help": "admit pure equilibria only"},
     "concept": {"help": "nash (the default) or correlated"},
     "ties": {"help": "optimistic (the default) or pessimistic: whether followers' ties go the leader's way"},
+    "prior": {
+        "metavar": "JSON",
+        "help": 'for --find traced, first beliefs: {"row": [0.9, 0.1]}, or a file of that',
+    },
     "method": {"help": "a method's name (default: auto)"},
     "start": {"help": "alone (the default), welfare or optimistic"},
     "warmstart": {"action": "store_true", "help": "start from the values that the model holds"},
@@ -96,6 +100,8 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def _solve(model: Any, options: dict[str, Any], as_json: bool) -> int:
+    if options["prior"] is not None:
+        options["prior"] = load_prior(options["prior"])
     with redirect_stdout(sys.stderr):
         results = solve(model, load_solutions=False, **options)
     shown = results.equilibrium or (results.closest if options["find"] == "closest" else None)

@@ -20,6 +20,7 @@ from pyomo_games.engines.paired.branching import branch_on_pairs
 from pyomo_games.engines.paired.charts import MOST_PARAMETERS, search_charts
 from pyomo_games.engines.paired.duality import derived_bounds
 from pyomo_games.engines.paired.linking import MOST_SEEN, Linking
+from pyomo_games.engines.paired.rough import rough_bound
 from pyomo_games.engines.paired.sheet import Quadratic, Sheet, Standing
 from pyomo_games.engines.precise import precise_maximum
 from pyomo_games.engines.repeated import own_thread_pool
@@ -106,6 +107,8 @@ def _begin(ascents: dict[Standing, Ascent], standing: Standing, clock: Clock) ->
         _solve(standing, clock)
         return
     ascent, answers = ascents[standing], list[Floats]()
+    if not sheet.goal.is_linear:
+        standing.limit(rough_bound(sheet, clock))
     with suppress(OutOfTimeError):
         brief = Clock(clock.check() / 2)
         for x in ascent.starts(_STARTS if sheet.head.size else 1, brief):

@@ -126,7 +126,7 @@ class _Listing:
         """With the whole variables held: the one reaction, or of many those that may answer the question."""
         game, is_free = self._game, ~self._game.box.integer & task.reacts
         direction = Form.dot(is_free * self._run.random.uniform(0.5, 1, len(is_free)))
-        if not is_free.any() or len(ends := self._ends(task, direction)) == 1:
+        if not is_free.any() or not self._foresight.has_ties or len(ends := self._ends(task, direction)) == 1:
             yield profile
             return
         if self._has_own_followers or self._referee.is_pessimistic:

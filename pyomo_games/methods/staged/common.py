@@ -7,7 +7,7 @@ import numpy as np
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Outcome, Run, unproved
-from pyomo_games.methods.staged.kinds import why_unforeseeable
+from pyomo_games.methods.staged.kinds import followers_meet, why_unforeseeable
 from pyomo_games.methods.staged.referee import StagedReferee
 from pyomo_games.modeling.errors import listing
 from pyomo_games.traits.family import Lead
@@ -47,6 +47,7 @@ def conclude(run: Run, lead: Lead) -> Outcome:
         return unproved("the best point found failed its certificate" + f": {broken}" * bool(broken))
     game = run.game
     may_mix = len(game.followers) > max(1, len(game.continuous_followers)) and not run.options.pure
+    may_mix &= bool(followers_meet(game) or game.shared or game.markets)
     return replace(PROVED, remark="Only the followers' pure equilibria count as their reaction." * may_mix)
 
 

@@ -11,7 +11,7 @@ from pyomo_games.algebra.forms import Floats
 from pyomo_games.game.task import Task
 from pyomo_games.methods.staged.blame import infeasible, unbounded
 from pyomo_games.methods.staged.cutting import Cutting
-from pyomo_games.methods.staged.kinds import why_unforeseeable, with_necessary_conditions
+from pyomo_games.methods.staged.kinds import has_one_reaction, why_unforeseeable, with_necessary_conditions
 from pyomo_games.methods.staged.pessimism import Pessimism
 from pyomo_games.methods.staged.record import Record
 from pyomo_games.methods.staged.selection import Selection, selection_at
@@ -52,6 +52,11 @@ class Foresight:
         """Every profile, if the game is finite and small."""
         return Table.of(self._traits, self._clock)
 
+    @cached_property
+    def has_ties(self) -> bool:
+        """Whether the followers may have several reactions to one decision."""
+        return self.table is not None or not has_one_reaction(self._traits)
+
     def search(self, task: Task, record: Record | None = None, clock: Clock | None = None) -> Record:
         """Solve a task, with ties among the followers going the way of its goal."""
         record, clock = record or Record(task.goal), clock or self._clock
@@ -77,7 +82,7 @@ class Foresight:
 
         For None it is any point with the followers in equilibrium that keeps all leaders' constraints.
         """
-        task = Task.of(self._game, leader, x)
+        task, is_pessimistic = Task.of(self._game, leader, x), is_pessimistic and self.has_ties
         key = leader, is_pessimistic, np.where(task.lower == task.upper, task.lower + 0.0, 0.0).tobytes()
         if key not in self._known:
             if len(self._known) * len(x) > 100 * _MOST_REMEMBERED:

@@ -5,6 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from pyomo_games.algebra.forms import Form
+from pyomo_games.algebra.problem import is_concave
 from pyomo_games.game.game import Game
 from pyomo_games.traits.traits import Traits
 
@@ -65,3 +67,33 @@ def why_unforeseeable(traits: Traits) -> str | None:
     for j in columns[np.isinf(upper - lower)[columns]]:
         return f"{fault}. Such a follower needs bounds on '{game.variables[j].name}'"
     return None
+
+
+def has_one_reaction(traits: Traits) -> bool:
+    """Whether the followers are shown never to have two equilibria, as their game is linear and strictly monotone."""
+    game = traits.game
+    if len(game.continuous_followers) < len(game.followers) or game.decisions < game.box.size or traits.missing_slope:
+        return False
+    if not traits.is_linear_quadratic or traits.conditions.kinks or traits.nonconvexity:
+        return False
+    if game.rows_shared_by(game.followers) or followers_meet(game, with_payoffs=False):
+        return False
+    conditions, columns = traits.conditions, range(game.players[game.followers[0]].start, game.decisions)
+    parts = []
+    for j in columns:
+        slope = conditions.tape.expand(conditions.functions[j]).terms
+        if not slope.get((j,), 0.0) > 0:
+            return False
+        own = Form({m: c * (1 - 1e-6 * (m == (j,))) for m, c in slope.items() if m and m[0] in columns})
+        parts.append(own * Form.symbol(j))
+    return is_concave(Form.total(parts) * -1.0)
+
+
+def followers_meet(game: Game, with_payoffs: bool = True) -> bool:
+    """Whether some follower's constraints, or its payoff, name another follower."""
+    mask = sum(1 << p for p in game.followers)
+    for p in game.followers:
+        forms = [*(row.form for row in game.players[p].coupled), *[game.players[p].utility] * with_payoffs]
+        if any(game.owners.of(form.symbols) & mask & ~(1 << p) for form in forms):
+            return True
+    return False

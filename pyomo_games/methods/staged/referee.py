@@ -52,7 +52,11 @@ class StagedReferee(Referee):
 
     def _is_worst(self, profile: Profile, leader: int) -> bool:
         task = Task.of(self.game, leader, profile.mean)
-        if self._traits.foreseer(leader) or self.lead(leader, profile).profile is profile:
+        if (
+            self._traits.foreseer(leader)
+            or not self.foresight.has_ties
+            or self.lead(leader, profile).profile is profile
+        ):
             return True
         utility = float(profile.point.value(task.goal))
         return worst_reaction(self.foresight, task, profile.mean, self._clock)[1] >= utility - self._allowance(utility)

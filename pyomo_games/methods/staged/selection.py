@@ -11,13 +11,14 @@ from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Flags, Floats, Form, Point, Tape
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Problem, Region, Row
+from pyomo_games.engines.base import Ending
 from pyomo_games.engines.optimizer import Optimizer
-from pyomo_games.game.task import Task
+from pyomo_games.game.task import Task, around
 from pyomo_games.optimality.pairs import Units
 from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.mpec import held_bounds
 
-_MOST_VARIABLES, _MOST_DEVIATIONS = 600, 25
+_MOST_VARIABLES, _MOST_DEVIATIONS, _MOST_NODES = 600, 25, 5_000
 _NEAR, _ROUNDING = 1e-8, 1e-10
 
 
@@ -34,11 +35,18 @@ class Selection:
 
     def of(self, form: Form) -> Form:
         """A form of the game along this reaction. Raises `NoSelectionError` unless that is a polynomial."""
-        tape = self.task.game.tape.copy()
-        moved = tape.transfer(form, self.task.game.tape, lambda j: self.played.get(j) or self.task.variable(j))
-        if not tape.is_plain(moved := tape.expand(moved)):
+        tape, source = self.task.game.tape.copy(), self.task.game.tape
+
+        def value(j: int) -> Form:
+            return self.played.get(j) or self.task.variable(j)
+
+        if not tape.is_plain(moved := tape.expand(tape.transfer(form, source, value))):
             raise NoSelectionError
-        return moved
+        if not tape.is_plain(flat := tape.expand(form)):
+            return moved
+        # What is left of terms that cancel, as in a row that the reaction follows, is rounding.
+        sizes = tape.expand(tape.transfer(_absolute(flat), source, lambda j: _absolute(value(j)))).terms
+        return Form({m: c for m, c in moved.terms.items() if abs(c) > 1e-12 * sizes.get(m, 0.0)})
 
     def keeping(self, rows: list[Row] | tuple[Row, ...]) -> list[Form]:
         """Forms that are not negative where this reaction keeps some rows."""
@@ -56,6 +64,7 @@ def selection_at(traits: Traits, conditioned: Traits, task: Task, x: Floats, clo
 
     Whole variables stay as they are, and continuous ones keep their optimality conditions with the same rows binding.
     That suffices for a convex follower. For any other, the region shrinks until a global search finds no deviation.
+    If it is convex once its whole variables are held, only deviations that change those are searched.
     """
     game = traits.game
     played = {j: Form.number(x[j]) for j in np.flatnonzero(task.reacts).tolist()}
@@ -64,9 +73,18 @@ def selection_at(traits: Traits, conditioned: Traits, task: Task, x: Floats, clo
         selection = _along_conditions(conditioned, selection, x, clock)
     selection = _limited(selection, selection.keeping(task.followers_rows))
     for p in task.reacting:
-        if p not in game.continuous_followers or traits.nonconvexity:
-            selection = _without_deviations(traits, selection, p, x, clock)
+        if p in game.continuous_followers and not traits.nonconvexity:
+            continue
+        boxes = [(task.lower, task.upper)]
+        if p in conditioned.game.continuous_followers and not conditioned.nonconvexity:
+            boxes = around(x, task.lower, task.upper, game.box.integer & (game.owner == p))[:-1]
+        for box in boxes:
+            selection = _without_deviations(traits, selection, p, x, box, clock)
     return selection
+
+
+def _absolute(form: Form) -> Form:
+    return Form({monomial: abs(value) for monomial, value in form.terms.items()})
 
 
 def _difference(first: Form, second: Form) -> Form:
@@ -116,7 +134,9 @@ def _along_conditions(conditioned: Traits, selection: Selection, x: Floats, cloc
 
     def form(level: float, slope: Floats) -> Form:
         slope = np.where(np.abs(slope) > _ROUNDING, slope, 0.0) / unit[free]
-        return Form({(): level - float(slope @ x[free]), **dict(zip(zip(free.tolist()), slope.tolist(), strict=True))})
+        constant = float(level - slope @ x[free])
+        constant *= abs(constant) > 1e-12 * abs(level)
+        return Form({(): constant, **dict(zip(zip(free.tolist()), slope.tolist(), strict=True))})
 
     limits, changes = [], matrix[:, :-1] @ slopes
     for j in np.flatnonzero(moves):
@@ -182,20 +202,22 @@ def _with_multipliers(
     return z
 
 
-def _without_deviations(traits: Traits, selection: Selection, player: int, x: Floats, clock: Clock) -> Selection:
-    """Shrink the region, keeping `x` in it, until the follower has no better reply anywhere in it."""
+def _without_deviations(
+    traits: Traits, selection: Selection, player: int, x: Floats, bounds: tuple[Floats, Floats], clock: Clock
+) -> Selection:
+    """Shrink the region, keeping `x` in it, until the follower has no better reply within the bounds anywhere in it."""
     game, task, member = traits.game, selection.task, traits.game.players[player]
     own, theirs = range(member.start, member.stop), [*member.rows, *traits.links[player]]
     deviant = replace(selection, played={j: form for j, form in selection.played.items() if j not in own})
     gain = _difference(deviant.of(member.utility), selection.of(member.utility))
     rows = [*task.rows, *(replace(row, form=deviant.of(row.form)) for row in theirs)]
     is_idle = np.isin(np.arange(len(x)), list(deviant.played))
-    box = replace(game.box, lower=np.where(is_idle, x, task.lower), upper=np.where(is_idle, x, task.upper))
+    box = replace(game.box, lower=np.where(is_idle, x, bounds[0]), upper=np.where(is_idle, x, bounds[1]))
     for _ in range(_MOST_DEVIATIONS):
         region = box.with_rows([*rows, *(Row(form, 0.0, math.inf) for form in selection.limits)])
-        best = Optimizer(region, "auto", f"the problem of '{member.name}'").maximize(
-            Problem(region, game.tape, gain), clock
-        )
+        search = Optimizer(region, "auto", f"the problem of '{member.name}'", most_nodes=_MOST_NODES)
+        if (best := search.maximize(Problem(region, game.tape, gain), clock)).ending is Ending.INFEASIBLE:
+            return selection
         if best.x is None:
             raise NoSelectionError
         point = Point(game.tape, best.x)

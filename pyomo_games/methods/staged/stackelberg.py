@@ -34,8 +34,7 @@ def stackelberg(run: Run) -> Outcome:
         raise stop or KeyboardInterrupt
     if lead.is_approached:
         limit = number(game.players[0].sign * lead.bound)
-        remark = f"The leader can come as close as it likes to {limit}, but that optimum is not attained."
-        return replace(outcome, remark=f"{remark} {outcome.remark}".strip())
+        outcome = replace(outcome, remark=f"It can come as close as it likes to {limit}. {outcome.remark}".strip())
     return replace(outcome, is_final=True)
 
 

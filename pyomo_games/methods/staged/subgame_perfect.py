@@ -14,23 +14,30 @@ from pyomo_games.traits.traits import Traits
 def subgame_perfect(run: Run) -> Outcome:
     """Subgame-perfect play ends in an equilibrium of the second stage. So the best play that does is a bound.
 
-    If threats can sustain that play it is the answer. Otherwise the leaders take turns from there, and prove nothing.
+    If threats can sustain that play it is the answer. Otherwise the leaders take turns, from there and afresh.
     """
-    if (outcome := ruled_out(run)) is not None:
-        return outcome
+    if proof := ruled_out(run):
+        return proof
     if run.options.find == "one":
         return take_turns_from(run, warm_profile(run))
     game, goal = run.game, run.goal.form
     best = staged_referee(run).foresight.search(replace(Task.of(game, None, Profile.zero(game).mean), goal=goal))
     is_minimised = game.criterion is not None and game.outside.objectives[0].is_minimizing()
     run.findings.bound = best.bound * (-1 if is_minimised != (run.options.find == "worst") else 1)
-    if best.profile is None or best.is_unbounded or not run.findings.offer(best.profile):
-        outcome = take_turns_from(run, None if best.is_unbounded else best.profile)
-        if not run.findings.found:
-            return outcome
-    score = run.goal.score(run.findings.found[0].profile)
-    if score >= best.bound - run.options.tolerance * max(1.0, abs(score)):
+    start = None if best.is_unbounded else best.profile
+
+    def is_best() -> bool:
+        scores = [run.goal.score(found.profile) for found in run.findings.found]
+        return any(score >= best.bound - run.options.tolerance * max(1.0, abs(score)) for score in scores)
+
+    if start is not None and run.findings.offer(start) and is_best():
         return PROVED
+    for first in [None] if start is None else [start, None]:
+        outcome = take_turns_from(run, first)
+        if is_best():
+            return PROVED
+    if not run.findings.found:
+        return outcome
     return unproved(f"the play that was found falls short of the bound, so it may not be the {run.options.find}")
 
 

@@ -20,18 +20,14 @@ from pyomo_games.methods.staged.tree.steps import Steps
 _MOST_STEP_CELLS = 400_000
 
 
-def rivalry(task: Task, followers: list[tuple[Follower, Gates]]) -> tuple[Form, list[float]] | None:
-    """If the followers matter to the goal only in that it falls with their payoffs: the rest of it, and the rates.
-
-    They must not see each other, and must have a feasible strategy whatever the leader does. Then their variables can
-    be left out, and their ties do not matter.
-    """
+def opposition(task: Task, followers: list[Follower]) -> tuple[Form, list[float]] | None:
+    """If the followers matter to the goal only in that it falls with their payoffs: the rest of it, and the rates."""
     tape = task.game.tape
     if any(task.reacts[tape.variables(row.form)].any() for row in task.demands):
         return None
     goal, rates = task.settled(task.goal), []
-    for follower, gates in followers:
-        if task.reacts[follower.seen].any() or np.any(follower.theirs.any(axis=1) & ~gates.rows):
+    for follower in followers:
+        if task.reacts[follower.seen].any():
             return None
         monomial, value = next(iter(follower.payoff.terms.items()), ((-1,), 1.0))
         rates.append(-goal.terms.get(monomial, 0.0) / value)
@@ -39,6 +35,16 @@ def rivalry(task: Task, followers: list[tuple[Follower, Gates]]) -> tuple[Form, 
         goal = Form({m: c for m, c in rest.terms.items() if abs(c) > 1e-14 * abs(goal.terms.get(m, 0.0))})
     is_plain = tape.is_plain(goal)
     return (goal, rates) if min(rates) >= 0 and is_plain and not task.reacts[goal.symbols].any() else None
+
+
+def rivalry(task: Task, followers: list[tuple[Follower, Gates]]) -> tuple[Form, list[float]] | None:
+    """The `opposition` of followers who have a feasible strategy whatever the leader does.
+
+    Their variables can be left out, and their ties do not matter.
+    """
+    if any(np.any(follower.theirs.any(axis=1) & ~gates.rows) for follower, gates in followers):
+        return None
+    return opposition(task, [follower for follower, _ in followers])
 
 
 class Member:

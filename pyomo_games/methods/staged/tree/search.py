@@ -17,7 +17,7 @@ from pyomo_games.methods.staged.record import Record
 from pyomo_games.methods.staged.tree.choices import NEAR, Choice, Pool, enforce, is_broken
 from pyomo_games.methods.staged.tree.follower import FINEST, Follower
 from pyomo_games.methods.staged.tree.interdiction import Gates
-from pyomo_games.methods.staged.tree.master import Member, master_problem, rivalry
+from pyomo_games.methods.staged.tree.master import Member, master_problem, opposition, rivalry
 from pyomo_games.replies.certificate import Referee
 from pyomo_games.replies.replier import NoBestReplyError
 from pyomo_games.traits.traits import Traits
@@ -46,9 +46,12 @@ def search_tree(traits: Traits, task: Task, referee: Referee, record: Record, cl
         clock.check()
         if (follower := Follower.read(traits, task, p)) is None or (smooth and not follower.is_linear):
             return False
+        # Cuts on a payoff leave a reply at a flat peak imprecise. The optimality conditions pin it down.
+        if not follower.is_linear and not follower.region.integer.all():
+            return False
         followers.append((follower, Gates.of(follower, game.box.binary)))
     rival = rivalry(task, followers)
-    if smooth and rival is None:
+    if smooth and rival is None and not _is_attacked(task, followers):
         return False
     if np.any(np.greater(*task.region.implied_bounds)):
         record.limit(-math.inf)
@@ -58,6 +61,13 @@ def search_tree(traits: Traits, task: Task, referee: Referee, record: Record, cl
         members.append(Member(follower, gates, members[-1].stop if members else game.box.size, task, not rival, clock))
     with own_thread_pool():
         return _Guide(task, members, rival, referee, record).search(clock)
+
+
+def _is_attacked(task: Task, followers: list[tuple[Follower, Gates]]) -> bool:
+    """Whether binaries alone hinder opposed followers. Their multipliers then have no bounds, so branching on pairs
+    tells nothing until every binary is held."""
+    is_binary = all(task.game.box.binary[follower.seen].all() for follower, _ in followers)
+    return is_binary and opposition(task, [follower for follower, _ in followers]) is not None
 
 
 def _is_bilinear(traits: Traits, players: list[int]) -> bool:
