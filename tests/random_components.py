@@ -132,3 +132,26 @@ def check_player(seed, kind):
         m.firm.x.set_values(dict(enumerate(value * unit for value in v)), skip_validation=True)
         assert bool(pg.verify(m).violations) != bool(allows(v)), v
     return "solved"
+
+
+def check_line(seed):
+    """One continuous decision with steps, also at its bounds, earns no less than any point of a grid."""
+    random = np.random.default_rng(seed)
+    low, top = int(random.integers(-2, 1)), int(random.integers(1, 4))
+    steps, gain, bend = _steps(random), int(random.integers(-6, 9)), int(random.integers(2))
+    is_endless = bend and random.random() < 0.3
+    m = pyo.ConcreteModel()
+    m.firm = pg.Player()
+    m.firm.x = x = pyo.Var(bounds=(low, None if is_endless else top))
+    # Mutable, so that a test without the variable is still an expression.
+    m.zero = pyo.Param(initialize=0, mutable=True)
+    stepped = steps([x + m.zero] * 3, pyo.Expr_if, pyo.floor, pyo.ceil)
+    m.firm.profit = pyo.Objective(expr=gain * x - bend * x**2 + stepped, sense=pyo.maximize)
+    results = pg.solve(m)
+    if results.status == "solved":
+        claimed = results.equilibrium.payoffs[m.firm]
+        assert pyo.value(m.firm.profit) == pytest.approx(claimed, abs=1e-6)
+        for k in range(8 * low, 8 * top + 1):
+            x.value = k / 8
+            assert pyo.value(m.firm.profit) <= claimed + 1e-5, x.value
+    return str(results.status)

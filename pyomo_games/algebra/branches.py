@@ -17,9 +17,13 @@ class BranchTape(Tape):
 
     def call(self, function: str, *arguments: Form) -> Form:
         """An atom's function of new arguments."""
-        if function not in BROKEN or function == "if":
+        if function not in BROKEN or (function == "if" and arguments[0].is_constant):
             return super().call(function, *arguments)
         first, at = self.expand(arguments[0]), Point(self, self._x)
+        if function == "if":
+            holds = bool(at.value(first))
+            self.limits.append(first - 1.0 if holds else first * -1.0)
+            return arguments[1 if holds else 2]
         if function not in KINKED:
             level = float(FUNCTIONS[function](at.value(first)))
             ends = {

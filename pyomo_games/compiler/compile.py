@@ -61,8 +61,7 @@ def compile_game(model: Any, clock: Clock | None = None, unknowns: Sequence[tupl
     shared = [row for constraint in definitions.others for row in read_rows(reader, constraint)]
     shared += [each.row for each in read_statements(reader, Rules(inventory.outside))]
     shared += [row for pair in pairs for row in moving.get(id(pair.level), ())]
-    for variable, form in defined:
-        shared += domain_rows(reader, box, variable, form)
+    shared += domain_rows(reader, box, defined)
     for row in shared:
         if row.form.is_constant and not box.with_rows([row]).contains(np.clip(0.0, box.lower, box.upper)):
             raise GameError(f"'{row.source}' cannot hold: it has no free variable, and is violated. Change its data.")

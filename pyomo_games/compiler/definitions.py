@@ -3,6 +3,7 @@
 from collections import deque
 from typing import Any
 
+from pyomo.core import Expression
 from pyomo.core.expr import identify_variables
 
 from pyomo_games.algebra.forms import Form, Tape
@@ -36,6 +37,8 @@ class Definitions:
     def _resolve(self, outside: Holdings) -> None:
         unowned = set(map(id, outside.variables)) - set(self._columns)
         equalities = [row for row in outside.constraints if row.equality] if unowned else []
+        if curves := {id(market.component("on_curve")) for market in self._inventory.markets}:
+            equalities = [row for row in equalities if not self._define_price(row, unowned, curves)]
         unknown = [
             {id(v): v for v in identify_variables(row.expr, include_fixed=False) if id(v) in unowned}
             for row in equalities
@@ -56,6 +59,22 @@ class Definitions:
             for key in variables if len(variables) > 1 else ():
                 reason = f"'{row.name}' cannot define it, as it leaves {listing(variables.values())} open together."
                 self._obstacles.setdefault(key, reason)
+
+    def _define_price(self, equality: Any, unowned: set[int], curves: set[int]) -> bool:
+        """A Market's `price == curve` needs no solving, unless the curve waits for another definition."""
+        price, curve = equality.expr.args[:2]
+        if id(price) not in unowned or id(equality.parent_component()) not in curves:
+            return False
+        if getattr(curve, "ctype", None) is not Expression:
+            return False
+        try:
+            self.forms[id(price)] = self.reader.named(curve, price)
+        except GameError:
+            return False
+        unowned.remove(id(price))
+        self.variables.append(price)
+        self.equalities.append(equality)
+        return True
 
     def _define(self, variable: Any, equality: Any) -> bool:
         """Write the equality as `slope * variable + rest == 0`, if neither part holds the variable."""

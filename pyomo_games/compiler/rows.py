@@ -1,6 +1,7 @@
 """Read constraints, bounds and domains."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -84,10 +85,15 @@ def _read_domain(reader: Reader, variable: Any, intervals: dict[int, Any], movin
     )
 
 
-def domain_rows(reader: Reader, box: Region, variable: Any, form: Form) -> list[Row]:
-    """The bounds of a defined variable bind all players together, unless they hold anyway."""
+def domain_rows(reader: Reader, box: Region, defined: Iterable[tuple[Any, Form]]) -> list[Row]:
+    """The bounds of defined variables bind all players together, unless they hold anyway."""
+    intervals: dict[int, Any] = {}
+    return [row for variable, form in defined for row in _domain_rows(reader, box, variable, form, intervals)]
+
+
+def _domain_rows(reader: Reader, box: Region, variable: Any, form: Form, intervals: dict[int, Any]) -> list[Row]:
     moving: dict[int, list[Row]] = {}
-    lower, upper, whole = _read_domain(reader, variable, {}, moving)
+    lower, upper, whole = _read_domain(reader, variable, intervals, moving)
     rows = moving.get(id(variable), [])
     tape = reader.tape
     if whole:

@@ -1,20 +1,24 @@
 """What each `Market` does to its traders: their Params become variables, and they see prices by their conduct."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from pyomo_games.algebra.forms import Form, Point, Tape
+from pyomo_games.algebra.forms import Form, Point, Tape, Terms, accumulate
 from pyomo_games.algebra.problem import Row
 from pyomo_games.algebra.steps import replaced
 from pyomo_games.compiler.reader import Reader
 from pyomo_games.game.translation import Quote, StandIn
-from pyomo_games.modeling.errors import GameError, listing
+from pyomo_games.modeling.errors import GameError, listing, warn
 from pyomo_games.modeling.inventory import Holdings, Inventory
 from pyomo_games.modeling.surplus import consumer_surplus
 from pyomo_games.modeling.traders import Trader, named
+
+# The square of a total of so few terms is cheaper multiplied out than as an atom.
+_FEW = 3
 
 
 class Trade:
@@ -35,6 +39,13 @@ class Trade:
         self.twins = list(self._twins.values())
         for market in self._markets:
             self._check_traders(market, inventory.players)
+        for leader in (player for player in inventory.players if player.stage < inventory.players[-1].stage):
+            for market, trader in self._traders[id(leader.block)]:
+                if market._has_curve and min(trader.conduct.values()) < 1:
+                    warn(
+                        f"The conduct= of '{market.name}' has no effect on the leader '{leader.block.name}', which "
+                        "foresees the price. Give conduct= a dict that names the followers only."
+                    )
 
     def _pair(self, param: Any, twin: Any) -> None:
         if (other := self._twins.setdefault(id(param), (param, twin))[1]) is not twin:
@@ -73,11 +84,11 @@ class Trade:
         tape, parts, seen = reader.tape, [utility], {}
         for market, trader in self._traders[id(player)]:
             self._check_use(reader, market, trader, [utility, *(row.form for row in rows)])
-            for good, sold in trader.sales.items():
-                if good not in trader.prices:
-                    parts.append(_revenue(reader, market, good, sold))
-                if (share := trader.conduct[good]) and (column := reader.column(market.price[good])) is not None:
-                    seen[column] = reader.read(market.curve[good], market) * share + Form.symbol(column) * (1 - share)
+            sales = trader.sales.items()
+            parts += [_revenue(reader, market, good, sold) for good, sold in sales if good not in trader.prices]
+            for good, share in trader.conduct.items():
+                if share and good in market._taken and (column := reader.column(market.price[good])) is not None:
+                    seen[column] = reader.named(market.curve[good]) * share + Form.symbol(column) * (1 - share)
         utility = utility if len(parts) == 1 else Form.total(parts)
         if not seen:
             return utility, rows
@@ -109,17 +120,42 @@ class Trade:
             market, good = row.source.parent_block(), row.source.index()
             if any(market is own for own in self._markets):
                 total, scale = reader.read(market.total[good], market), 1.0 if market._has_curve else None
-                curve = read_curve(market, good, reader.aliases) if market._has_curve else None
-                if curve is not None and curve.tape.degree(curve.price) == 1 and (slope := curve.slope) < 0:
-                    scale, start = -1 / slope, curve.tape.expand(curve.price).constant
+                start, slope = (market._has_curve and _line(reader, total, market.curve[good])) or (0.0, 0.0)
+                if slope < 0:
+                    scale = -1 / slope
                     rows[place] = replace(row, form=total + (reader.read(market.price[good], market) - start) * scale)
                 quotes.append(Quote(place, total, scale))
         return tuple(rows), tuple(quotes)
 
     def surplus(self, reader: Reader) -> Form:
         """The consumers' in all markets with an inverse demand."""
-        curved = (market.consumer_surplus for market in self._markets if market._has_curve)
-        return Form.total(reader.read(surplus.expr, surplus) for surplus in curved)
+        terms: Terms = {}
+        for market in (market for market in self._markets if market._has_curve):
+            for (good, sold), curve in zip(market.total.items(), market.curve.values(), strict=True):
+                total = reader.named(sold)
+                if good in market._taken or (line := _line(reader, total, curve)) is None:
+                    accumulate(terms, reader.read(market._surplus_at(good), market).terms, 1.0)
+                else:
+                    square = total * total if total.length <= _FEW else reader.tape.multiply(total, total)
+                    accumulate(terms, square.terms, -line[1] / 2)
+        return Form(terms)
+
+
+def _line(reader: Reader, total: Form, curve: Any) -> tuple[float, float] | None:
+    """The price at 0 and the slope, if an inverse demand is linear in its total."""
+    price = reader.named(curve)
+    if (slope := ratio(price, total)) is None:
+        total, price = map(reader.tape.expand, (total, price))
+        slope = ratio(price, total)
+    return None if slope is None else (price.constant - slope * total.constant, slope)
+
+
+def ratio(form: Form, other: Form) -> float | None:
+    """The factor by which the terms of `other`, but for its constant, give those of `form`."""
+    ratios = [form.terms.get(monomial, 0.0) / value for monomial, value in other.terms.items() if monomial]
+    if not ratios or len(ratios) != len(form.terms) - (() in form.terms) or not ratios[0]:
+        return None
+    return ratios[0] if all(math.isclose(each, ratios[0], rel_tol=1e-12) for each in ratios[1:]) else None
 
 
 def _revenue(reader: Reader, market: Any, good: Any, sold: Any) -> Form:
@@ -132,11 +168,6 @@ class Curve:
 
     tape: Tape
     price: Form
-
-    @property
-    def slope(self) -> float:
-        """That of a linear one."""
-        return self.tape.expand(self.price).terms.get((0,), 0.0)
 
 
 class _NotAloneError(Exception):

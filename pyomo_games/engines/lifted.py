@@ -164,7 +164,25 @@ class Lifted:
             if (moved := solve(self._held(rows, x)).x) is None:
                 return x, wrong
             x = moved
-        return x, []
+        return self._clear_of_rounding(x, rows, solve), []
+
+    def _clear_of_rounding(self, x: Floats, rows: list[Row], solve: Solver) -> Floats:
+        """Pyomo evaluates a step with no tolerance. So 15.000000000000002 must be 15, and 15/7 must leave the step."""
+        x = np.where(np.abs(x - x.round(9)) <= 1e-14 * np.abs(x), x.round(9), x) + 0.0
+        point, is_inexact = Point(self.tape, x), x * 2**20 % 1 != 0
+        tight = [
+            step
+            for step in self._steps
+            if abs(point.value(step.weak)) <= 2e-12 * self._size(step, x)
+            and is_inexact[self.tape.variables(step.weak)].any()
+        ]
+        for push in _PUSHES[:2] if tight else ():
+            clear = [Row(step.weak, -math.inf, -push * self._size(step, x)) for step in tight]
+            if (moved := solve(self._held(rows + clear, x)).x) is None:
+                break
+            if not self._wrong(moved) and all(Point(self.tape, moved).value(row.form) < row.upper / 2 for row in clear):
+                return moved
+        return x
 
     def sliver(self, step: Step, x: Floats) -> Row:
         """The row that keeps a step's strict side clear of the step."""

@@ -73,8 +73,6 @@ def _search(problem: Problem, lifted: Lifted, solve: Solver) -> Solution:
             culprits = tuple(j for j in claim.culprits if j < size)
             return replace(claim, culprits=culprits) if best.x is None else replace(best, reason=_AT_A_STEP)
         x, wrong = lifted.settled(claim.x, solve)
-        # Pyomo evaluates a step with no tolerance, so 15.000000000000002 must be 15.
-        x = np.where(np.abs(x - x.round(9)) <= 1e-14 * np.abs(x), x.round(9), x) + 0.0
         if problem.region.contains(x[:size]) and (value := problem.value(x[:size])) > best.value:
             best = Solution(Ending.FEASIBLE, x[:size], value)
         best = replace(best, bound=max(claim.bound, best.value), reason=claim.reason)

@@ -8,6 +8,7 @@ import numpy as np
 from pyomo_games.algebra.exact import Resolution
 from pyomo_games.algebra.forms import Floats, Form, Ints, Monomial, Point, Tape, Terms, accumulate, pack
 from pyomo_games.algebra.problem import without_binary_powers
+from pyomo_games.algebra.stack import Stack, sums
 from pyomo_games.game.game import Game, members
 from pyomo_games.game.lottery import independent_parts
 from pyomo_games.game.profile import Profile
@@ -179,3 +180,14 @@ def expected_value(form: Form, profile: Profile) -> float:
     if profile.is_pure:
         return float(profile.point.value(form))
     return Separation(profile.game, form).expectation(profile)
+
+
+def expected_values(forms: Sequence[Form], profile: Profile) -> list[float]:
+    """The same for many forms at once."""
+    if not profile.is_pure or len(forms) < 2:
+        return [expected_value(form, profile) for form in forms]
+    stack = Stack.of(forms)
+    symbols = Form({(symbol,): 1.0 for symbol in np.unique(stack.monomials).tolist() if symbol >= 0})
+    with np.errstate(all="ignore"):
+        terms = profile.point.monomials(symbols, stack.monomials) * stack.coefficients
+    return sums(stack.rows, terms, stack.count).tolist()

@@ -6,11 +6,14 @@ price without a cap rules out a shortage. If these inequalities have no solution
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from pyomo.core import value
 
 from pyomo_games.algebra.forms import Form
 from pyomo_games.algebra.problem import Region, Row
+from pyomo_games.game.game import Game
 from pyomo_games.methods.run import Run
 from pyomo_games.modeling.errors import GameError, listing
 from pyomo_games.replies.conflict import conflict, contradiction, is_infeasible
@@ -31,6 +34,7 @@ def check_markets(run: Run) -> None:
         names = listing(f"'{row.source}'" for row in rows if id(row.source) in markets)
         others = listing(f"'{row.source}'" for row in rows if id(row.source) not in markets)
         given = " and ".join(filter(None, (others, limits)))
+        check_fixed_demands(game, [row.source for row in rows], given)
         raise GameError(
             f"The market cannot clear: no decisions and prices satisfy {names}{f', given {given}' * bool(given)}.\n"
             "Relax one of these, let the demand respond to the price, or give the price a cap and a floor."
@@ -50,6 +54,23 @@ def check_markets(run: Run) -> None:
             f"The market cannot clear: at all prices{f' within {limits}' * bool(limits)}, some player gains without "
             f"limit through {listing(repr(str(row.source)) for row in rows)}.\n"
             "Bound those variables, or check the prices' bounds and the costs."
+        )
+
+
+def check_fixed_demands(game: Game, conflict: list[Any], given: str = "") -> None:
+    """Raise if conditions that conflict include a `Market`'s fixed demand."""
+    fixed = [market for market in game.translation.markets if not market._has_curve]
+    unmet = [
+        f"{value(market.demand[source.index()]):g}" + f" at {source.index()!r}" * market.demand.is_indexed()
+        for market in fixed
+        for source in conflict
+        if hasattr(source, "parent_block") and source.parent_block() is market
+    ]
+    if unmet:
+        raise GameError(
+            f"The demand cannot be met at any price: the players cannot sell exactly {listing(unmet)}"
+            f"{f', given {given}' * bool(given)}.\nChange the demand=, add capacity or a supplier of last resort, or "
+            "give inverse_demand= in its place."
         )
 
 

@@ -9,9 +9,10 @@ from pyomo.core import ConcreteModel, Param
 from pyomo.core.base.block import BlockData
 
 from pyomo_games.modeling.errors import GameError, suggest
-from pyomo_games.modeling.frames import data_by_player, is_frame
+from pyomo_games.modeling.frames import data_by_player, is_frame, names_in
 from pyomo_games.modeling.instances import instantiate
 from pyomo_games.modeling.player import Player
+from pyomo_games.modeling.traders import is_mutable
 
 
 def compete(model: Any, names: Iterable[Hashable] | None = None, data: Any = None, stage: int = 1) -> Any:
@@ -22,7 +23,7 @@ def compete(model: Any, names: Iterable[Hashable] | None = None, data: Any = Non
     Args:
         model: A concrete or an abstract Pyomo model; a dict of models by the players' names; or a function that
             builds the model for a name.
-        names: The players' names. With a dict of models they are its keys.
+        names: The players' names. The default is the keys of a dict of models, or else those of `data`.
         data: A dict from a player's name to its data, a DataFrame, or one `.dat` file or DataPortal for all.
             A player's data is a dict of values by Param name, such as `{"cost": {1: 4.0}, "limit": 9}`.
             For a concrete model those Params must be mutable. An abstract model also takes
@@ -30,7 +31,10 @@ def compete(model: Any, names: Iterable[Hashable] | None = None, data: Any = Non
             for each player and index. An empty cell keeps the model's own value.
         stage: 2 makes the copies followers of a Player that you then add.
     """
-    models = _models(model, _names(model if names is None and isinstance(model, Mapping) else names))
+    if names is None:
+        names = model if isinstance(model, Mapping) else names_in(data) if is_frame(data) else data
+        names = None if isinstance(names, Mapping) and None in names else names
+    models = _models(model, _names(names))
     if is_frame(data):
         data = data_by_player(data, models)
     if isinstance(data, Mapping) and None not in data:
@@ -113,12 +117,15 @@ def _by_index(values: Any) -> dict[Any, Any]:
 
 
 def _store(param: Any, values: Any, name: Hashable) -> None:
-    if param.ctype is not Param or not param.mutable:
+    if not is_mutable(param):
         raise GameError(
             f"The data of player {name!r} sets '{param.name}', which is not a mutable Param.\n"
             "Declare it with mutable=True, or pass an AbstractModel."
         )
+    if not hasattr(values, "items") and isinstance(values, Iterable) and not isinstance(values, str):
+        raise GameError(f"The data of player {name!r} gives '{param.name}' a list. Give a dict of values by index.")
     try:
-        param.store_values(_by_index(values) if hasattr(values, "items") else values)
+        for index, value in values.items() if hasattr(values, "items") else ((i, values) for i in param.index_set()):
+            param[index] = value
     except (KeyError, ValueError, TypeError) as error:
         raise GameError(f"The data of player {name!r} does not fit '{param.name}': {error}") from error

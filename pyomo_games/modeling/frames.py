@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable, Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from pyomo.core import Param
@@ -12,6 +13,22 @@ from pyomo_games.modeling.errors import GameError, listing, suggest
 def is_frame(data: Any) -> bool:
     """Whether it is a DataFrame or a Series."""
     return hasattr(data, "iloc")
+
+
+def names_in(frame: Any) -> list[Hashable]:
+    """The players of a table: its rows' labels, or if those only count, a first column of text."""
+    import pandas as pd
+
+    frame = frame.dropna(how="all")
+    labels = frame.index.get_level_values(0)
+    is_counted = frame.index.names == [None] and pd.api.types.is_integer_dtype(labels)
+    if is_counted and getattr(frame, "columns", labels[:0]).size and _is_text(frame.iloc[:, 0]):
+        labels = frame.iloc[:, 0]
+    return list(dict.fromkeys(labels.tolist()))
+
+
+def _is_text(column: Any) -> bool:
+    return all(isinstance(cell, str) or _is_blank(cell) for cell in column.tolist())
 
 
 def data_by_player(frame: Any, models: Mapping[Hashable, Any]) -> dict[Hashable, dict[str, Any]]:
@@ -28,6 +45,8 @@ def data_by_player(frame: Any, models: Mapping[Hashable, Any]) -> dict[Hashable,
     data: dict[Hashable, dict[str, Any]] = {}
     for heading, column in frame.items():
         name, across = _heading(heading)
+        if _is_remark(name, column, models):
+            continue
         for label, value in zip(column.index.tolist(), column.tolist(), strict=True):
             player, *down = label if frame.index.nlevels > 1 else (label,)
             if player not in models:
@@ -38,6 +57,13 @@ def data_by_player(frame: Any, models: Mapping[Hashable, Any]) -> dict[Hashable,
                 index = [part for part in (*down, *across) if not _is_blank(part)]
                 _put(data.setdefault(player, {}), models[player], player, name, index, value)
     return data
+
+
+def _is_remark(name: str, column: Any, models: Mapping[Hashable, Any]) -> bool:
+    """Whether a column holds words only, under a heading that is like no component's name."""
+    known = {known for model in models.values() for known in model.component_map()}
+    is_like = name in known or get_close_matches(name.lower(), known, cutoff=0.7)
+    return not is_like and _is_text(column) and not any(re.fullmatch(r"[-+\d.,\s]+", str(cell)) for cell in column)
 
 
 def _players_first(frame: Any, models: Mapping[Hashable, Any]) -> Any:

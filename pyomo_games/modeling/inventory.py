@@ -28,6 +28,8 @@ _RULES = ("Complementarity", "LogicalConstraint", "Disjunction", "Disjunct", "SO
 _REMEDIES = {
     **dict.fromkeys(_RULES, "Outside the players nobody chooses how it is met. Move it into a Player"),
     "Suffix": "Write the special ordered set as an SOSConstraint",
+    "PiecewiseLinearFunction": "Apply TransformationFactory('contrib.piecewise.multiple_choice') first",
+    "Connector": "Write it as a Port of pyomo.network",
     "Arc": "Apply TransformationFactory('network.expand_arcs') first",
     **dict.fromkeys(("DerivativeVar", "Integral"), "Discretise the model first, as with 'dae.finite_difference'"),
 }
@@ -104,7 +106,11 @@ class Inventory:
                 continue
             if kind.__name__ in _PASSIVE_NAMES:
                 continue
-            if component.is_reference():
+            if type(component).__name__ == "MatrixConstraint":
+                # Pyomo takes it for a Reference, and can neither copy it nor give its rows as expressions.
+                if active and component.active:
+                    _refuse(component, "MatrixConstraint")
+            elif component.is_reference():
                 self._references += [(component, holder or self.outside)] * (active and component.active)
             elif kind is pyo.Var and (priced := priced_constraints(component)):
                 self.shadow_prices += [(component[key], row) for key, row in priced.items() if not component[key].fixed]
@@ -328,9 +334,7 @@ def _ancestors(item: Any) -> Iterator[Any]:
         yield item
 
 
-def _refuse(component: Any) -> None:
-    remedy = _REMEDIES.get(component.ctype.__name__, "Rewrite it with plain Blocks, Vars and Constraints")
-    raise GameError(
-        f"{component.ctype.__name__} '{component.name}' is active, but no method can honour it.\n"
-        f"{remedy}, or deactivate it."
-    )
+def _refuse(component: Any, kind: str = "") -> None:
+    kind = kind or component.ctype.__name__
+    remedy = _REMEDIES.get(kind, "Rewrite it with plain Blocks, Vars and Constraints")
+    raise GameError(f"{kind} '{component.name}' is active, but no method can honour it.\n{remedy}, or deactivate it.")

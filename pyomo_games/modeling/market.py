@@ -8,6 +8,7 @@ from typing import Any
 
 import pyomo.core as pyo
 from pyomo.core.base.block import ScalarBlock
+from pyomo.core.expr import EqualityExpression
 
 from pyomo_games.modeling.errors import GameError, listing, suggest
 from pyomo_games.modeling.internals import drop_rule
@@ -47,7 +48,6 @@ class Market(ScalarBlock):
         price: A Var by index, which a solve fills in.
         total: An Expression by index, for all traders' sales together.
         sales: `sales[player, *index]` is one trader's. The player may be given by its name or its index.
-        consumer_surplus: With an inverse demand, an Expression for what the buyers gain, over all indices.
     """
 
     def __init__(
@@ -81,6 +81,18 @@ class Market(ScalarBlock):
         players = list(players) if isinstance(players, Iterator) else players
         self._arguments: tuple[Any, ...] = (index, sales, price, inverse_demand, demand, conduct, players)
 
+    @property
+    def consumer_surplus(self) -> Any:
+        """An expression for what the buyers gain over all indices: the area under the demand, less what they pay."""
+        if not self._has_curve:
+            raise GameError(f"'{self.name}' has a fixed demand, so no consumers' surplus. Give it inverse_demand=.")
+        return pyo.quicksum(map(self._surplus_at, self.total))
+
+    def _surplus_at(self, good: Any) -> Any:
+        surplus = consumer_surplus(self.curve[good].expr, self.total[good])
+        # A price that is taken as given may lie off the curve, in a profile that is no equilibrium.
+        return surplus + (self.curve[good] - self.price[good]) * self.total[good] if good in self._taken else surplus
+
     def construct(self, data: Any = None) -> None:
         """Find the traders, and build the prices. After an error the model is without the market."""
         if self.is_constructed():
@@ -111,15 +123,10 @@ class Market(ScalarBlock):
         sets = [self._add("goods", pyo.Set(initialize=goods))] if index else []
         self.sales = Sales(traders)
         self._add("price", pyo.Var(*sets))
-        taken = {good for trader in traders for good, share in trader.conduct.items() if share < 1}
+        self._taken = taken = {good for trader in traders for good, share in trader.conduct.items() if share < 1}
         self._fill("total", sets, {good: _total(traders, good) for good in goods})
         if self._has_curve:
-            prices = {good: _price_at(curve, self.total[good], good) for good in goods}
-            self._fill("curve", sets, prices)
-            surplus = pyo.quicksum(consumer_surplus(prices[good], self.total[good]) for good in goods)
-            # The buyers pay the price, which in a profile that is no equilibrium may lie off the curve.
-            surplus += sum((self.curve[good] - self.price[good]) * self.total[good] for good in goods if good in taken)
-            self._add("consumer_surplus", pyo.Expression(expr=surplus))
+            self._fill("curve", sets, {good: _price_at(curve, total, good) for good, total in self.total.items()})
         else:
             self._fill("demand", sets, {good: _quantity(demand, good) for good in goods})
         self._add_conditions(sets, goods, taken)
@@ -127,10 +134,10 @@ class Market(ScalarBlock):
     def _add_conditions(self, sets: list[Any], goods: list[Any], taken: set[Any]) -> None:
         """A price whose every trader sees its whole effect is defined by the curve. Any other clears its market."""
         if len(taken) < len(goods):
-            self._add("on_curve", pyo.Constraint(*sets))
-            for good in goods:
+            rows = self._add("on_curve", pyo.Constraint(*sets))
+            for good, price, curve in zip(goods, self.price.values(), self.curve.values(), strict=True):
                 if good not in taken:
-                    self.on_curve[good] = self.price[good] == self.curve[good]
+                    rows[good] = EqualityExpression((price, curve))
         if taken:
             from pyomo.mpec import Complementarity, complements
 

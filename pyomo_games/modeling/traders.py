@@ -6,6 +6,7 @@ from numbers import Real
 from typing import Any
 
 import pyomo.core as pyo
+from pyomo.core.base.param import ParamData
 
 from pyomo_games.modeling.errors import GameError, listing, suggest
 from pyomo_games.modeling.player import Player, PlayerData
@@ -30,7 +31,14 @@ class Trader:
 
 def is_param(item: Any) -> bool:
     """Whether it is one member of a mutable Param."""
-    return getattr(item, "ctype", None) is pyo.Param and not item.is_indexed() and item.parent_component().mutable
+    return isinstance(item, ParamData) and item.parent_component().mutable
+
+
+def is_mutable(component: Any) -> bool:
+    """Whether it is a mutable Param, or a Reference to such."""
+    if component.ctype is not pyo.Param:
+        return False
+    return all(map(is_param, component.values())) if component.is_reference() else component.mutable
 
 
 def arguments_of(good: Any) -> tuple[Any, ...]:
@@ -125,10 +133,18 @@ def _at(good: Any) -> str:
 def _members(player: Any, goods: list[Any], argument: str, source: Any) -> Iterator[tuple[Any, Any]]:
     if isinstance(source, str):
         component = _component(player, argument, source)
+        held = dict(component.items()) if component.ctype is not pyo.Param or component.is_reference() else {}
         for good in goods:
-            if good not in component.index_set() or (component.ctype is not pyo.Param and _lacks(component, good)):
+            try:
+                # A Param with a default, or a sparse Var, makes a member when it is asked for.
+                if good not in held and component.ctype is pyo.Expression:
+                    raise KeyError(good)
+                member = held[good] if good in held else component[good]
+            except KeyError:
+                raise _mismatch(component, good, argument) from None
+            if member.is_indexed():
                 raise _mismatch(component, good, argument)
-            yield good, component[good]
+            yield good, member
         return
     for good in goods:
         try:
@@ -146,16 +162,12 @@ def _members(player: Any, goods: list[Any], argument: str, source: Any) -> Itera
             yield good, member
 
 
-def _lacks(component: Any, good: Any) -> bool:
-    return component.ctype is not pyo.Var and good not in component
-
-
 def _component(player: Any, argument: str, name: str) -> Any:
     component = named(player, name)
     if component is None:
         advice = " For a player without a price, give price= a function that returns None." * (argument == "price")
         raise _missing(player, argument, name, advice)
-    if component.ctype is pyo.Param and not component.mutable:
+    if component.ctype is pyo.Param and not is_mutable(component):
         raise _immutable(component, argument)
     if component.ctype not in (pyo.Var, pyo.Expression, pyo.Param):
         raise GameError(

@@ -39,8 +39,12 @@ def maximize_univariate(problem: Problem) -> Solution | None:
         return replace(UNBOUNDED, culprits=(0,))
     if not all(is_closed for _, _, is_closed in peaks):
         return None
-    # A piece's end may belong to its neighbour, so the function as written has the last word.
-    places = [x for x, _, _ in peaks] + [end for piece in pieces for end in piece[1:]] * (len(pieces) > 1)
+    # A piece's end may belong to its neighbour or stand alone, so the function as written has the last word.
+    places = [x for x, _, _ in peaks]
+    if is_broken(problem.tape, problem.objective):
+        # Pyomo evaluates a step with no tolerance, so a peak that rounding has moved off an end goes back to it.
+        joints = [end for piece in pieces for end in piece[1:]]
+        places = [end for x in places for end in joints if abs(x - end) <= 1e-12] + places + joints
     places += [x + side * (1e-9 * abs(x) or 1e-11) for x, _, _ in peaks for side in (-1, 1)]
     at = Point(problem.tape, (points := np.clip(places, first, last))[:, None])
     varying, top = problem.objective - problem.objective.constant, max(value for _, value, _ in peaks)

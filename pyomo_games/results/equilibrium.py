@@ -11,7 +11,7 @@ from pyomo_games.algebra.forms import Form
 from pyomo_games.compiler.reader import Reader
 from pyomo_games.game.keyed import Keyed
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.separation import expected_value
+from pyomo_games.game.separation import expected_value, expected_values
 from pyomo_games.game.translation import is_hidden, write_value
 from pyomo_games.modeling.errors import GameError, listing, warn
 from pyomo_games.optimality.conditions import multipliers_of, rows_with_duals
@@ -158,11 +158,9 @@ class Equilibrium:
     @cached_property
     def _expected(self) -> list[tuple[Any, float]]:
         """Every decision and defined variable, with its expected value."""
-        decisions = zip(self._game.variables, self._profile.mean.tolist(), strict=True)
-        return [
-            *decisions,
-            *((variable, expected_value(form, self._profile)) for variable, form in self._game.defined),
-        ]
+        game, defined = self._game, [variable for variable, _ in self._game.defined]
+        values = self._profile.mean.tolist() + expected_values([form for _, form in game.defined], self._profile)
+        return list(zip((*game.variables, *defined), values, strict=True))
 
     @cached_property
     def _mirrored(self) -> list[tuple[Any, float]]:

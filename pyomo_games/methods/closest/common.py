@@ -7,14 +7,15 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.algebra.problem import Region
+from pyomo_games.methods.clearing import check_fixed_demands
 from pyomo_games.methods.continuous import active_set, newton
 from pyomo_games.methods.continuous.complementarity import Complementarity
 from pyomo_games.methods.diagnosis import feasible_point
 from pyomo_games.methods.finite import best_response
 from pyomo_games.methods.mixed_integer import mixed_integer
 from pyomo_games.methods.run import Run
-from pyomo_games.modeling.errors import GameError
-from pyomo_games.replies.conflict import conflicting_rows
+from pyomo_games.modeling.errors import GameError, listing
+from pyomo_games.replies.conflict import conflict
 from pyomo_games.replies.replier import NoBestReplyError
 
 
@@ -36,8 +37,10 @@ def finds_equilibrium_quickly(run: Run) -> bool:
 def unmet_demand(run: Run, region: Region) -> GameError:
     """The error for an empty region of plans that clear the markets. Raises another if the players are to blame."""
     feasible_point(run)
+    sources = [row.source for row in reversed(conflict(region, run.clock))]
+    check_fixed_demands(run.game, sources)
     return GameError(
-        f"The demand cannot be met at any price: no plan satisfies {conflicting_rows(region, run.clock)}.\n"
+        f"The demand cannot be met at any price: no plan satisfies {listing(repr(str(each)) for each in sources)}.\n"
         "Change the demand, or add capacity or a price cap."
     )
 

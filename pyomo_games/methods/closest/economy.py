@@ -9,7 +9,7 @@ from pyomo_games.algebra.calculus import Differentiator, NotSmoothError
 from pyomo_games.algebra.forms import Floats, Form, Point, Tape, Terms
 from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Problem, Region, Row
-from pyomo_games.compiler.trade import read_area, read_curve
+from pyomo_games.compiler.trade import ratio, read_area, read_curve
 from pyomo_games.game.game import Game
 
 
@@ -69,7 +69,7 @@ class Economy:
         """Write a market's excess as a multiple of the supplies less a demand that falls with the price."""
         game, market, total = self.game, self.game.markets[k], self.totals[k]
         excess, price = game.tape.expand(market.form), (game.decisions + k,)
-        factor = _ratio(Form({m: c for m, c in excess.terms.items() if m != price}), total)
+        factor = ratio(Form({m: c for m, c in excess.terms.items() if m != price}), total)
         if factor is None:
             return self._match_curve(k)
         slope = excess.terms.get(price, 0.0) / factor
@@ -86,7 +86,7 @@ class Economy:
         game, source = self.game, self.game.markets[k].source
         quote = next((quote for quote in game.translation.quotes if quote.place == k and quote.scale), None)
         curve = read_curve(source.parent_block(), source.index(), game.translation.aliases) if quote else None
-        weight = _ratio(self.totals[k], game.tape.expand(quote.total)) if quote else None
+        weight = ratio(self.totals[k], game.tape.expand(quote.total)) if quote else None
         if quote is None or curve is None or weight is None or weight < 0:
             raise NoEconomyError(f"'{source}' does not set what the players are paid for against a demand curve")
         least, most = map(float, Ranges(game.tape, *game.joint_region.implied_bounds).of(quote.total))
@@ -142,12 +142,3 @@ class Economy:
 
 def _line(tape: Tape, least: float, most: float) -> Region:
     return Region(tape, np.array([least]), np.array([most]), np.zeros(1, dtype=bool))
-
-
-def _ratio(form: Form, other: Form) -> float | None:
-    """The factor by which the terms of `other`, but for its constant, give those of `form`."""
-    monomials = [monomial for monomial in other.terms if monomial]
-    if not monomials or form.terms.keys() - {()} != set(monomials):
-        return None
-    ratios = [form.terms[monomial] / other.terms[monomial] for monomial in monomials]
-    return ratios[0] if all(math.isclose(ratio, ratios[0], rel_tol=1e-12) for ratio in ratios) else None
