@@ -23,7 +23,15 @@ _PARAMETERS = {
     "estimation/restarts/restartpolicy": "n",
     "branching/relpscost/maxreliable": 1.0,
     "timing/statistictiming": False,
-    "constraints/knapsack/sepafreq": 5,
+    # Acceptable points are rare and found late. Taking the best bound first visits no node that they would spare.
+    "nodeselection/bfs/stdpriority": 1_000_000,
+    "nodeselection/bfs/minplungedepth": 0,
+    "nodeselection/bfs/maxplungequot": 0.05,
+    # One round of cuts at each node keeps the relaxation small.
+    "separating/maxrounds": 1,
+    "constraints/knapsack/sepafreq": 1,
+    "constraints/knapsack/maxcardbounddist": 1.0,
+    "constraints/knapsack/maxrounds": 1,
     "constraints/knapsack/maxroundsroot": 20,
     "lp/presolving": False,
     "lp/scaling": 0,
@@ -42,6 +50,9 @@ class Generator(Protocol):
 
     def suggest(self, relaxed: Callable[[], Floats]) -> Floats | None:
         """An acceptable point, perhaps found from the fractional one that `relaxed` gives."""
+
+    def bounded(self, bound: float) -> None:
+        """Learn that no acceptable point's objective is above a number."""
 
 
 @on_a_lasting_thread
@@ -83,6 +94,8 @@ def maximize_lazily(problem: Problem, generator: Generator, clock: Clock) -> str
 class _Handler(pyscipopt.Conshdlr):
     def __init__(self, scip: ScipModel, problem: Problem, generator: Generator) -> None:
         self.scip, self._region, self.generator = scip, problem.region, generator
+        self._offset = problem.objective.constant
+        self._scale = scale_of(problem.objective - self._offset)
         self._transformed: list[Any] = []
         self.error: BaseException | None = None
 
@@ -109,12 +122,19 @@ class _Handler(pyscipopt.Conshdlr):
     def _rows(self, solution: Any) -> list[Row]:
         return self.generator.enforce(np.round(self.scip.values(solution)) + 0.0)
 
+    def _report_bound(self) -> None:
+        """This is done as the search goes, since a stop drops the node at hand, and with it that node's bound."""
+        if not self.model.isInfinity(abs(bound := self.model.getDualbound())):
+            self.generator.bounded(self._offset + bound / self._scale)
+
     def _enforce(self) -> Any:
+        self._report_bound()
         rows = self._rows(None)
         self._add(rows, removable=False)
         return SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.FEASIBLE
 
     def _separate(self) -> Any:
+        self._report_bound()
         rows = self.generator.separate(self.relaxed())
         self._add(rows, removable=True)
         return SCIP_RESULT.CONSADDED if rows else SCIP_RESULT.DIDNOTFIND

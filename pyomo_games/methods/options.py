@@ -66,6 +66,12 @@ class Goal:
         form = self._game.welfare if criterion is None else criterion
         return form * -1.0 if self._find == "worst" else form
 
+    @property
+    def sign(self) -> int:
+        """What turns a value of the goal into one of the user's criterion, or of welfare."""
+        minimizes = self._game.criterion is not None and self._game.outside.objectives[0].is_minimizing()
+        return -1 if minimizes != (self._find == "worst") else 1
+
     def score(self, profile: Profile) -> float:
         """The expected value of the goal."""
         value = float(profile.point.value(self.form)) if profile.is_pure else self._separated.expectation(profile)

@@ -14,6 +14,7 @@ from pyomo_games.methods.correlated.master import Master
 from pyomo_games.methods.correlated.unlisted import UnlistedSource, undefined_goal
 from pyomo_games.methods.findings import Findings
 from pyomo_games.methods.finite.best_response import best_response
+from pyomo_games.methods.finite.bounds import note_bound
 from pyomo_games.methods.finite.reduction.reduce import reduce_game
 from pyomo_games.methods.finite.refusals import unless_finite, unless_independent
 from pyomo_games.methods.finite.sample import Sample
@@ -65,9 +66,7 @@ def _lists(run: Run) -> list[Floats] | None:
 
 
 def _optimize(run: Run, master: Master, offset: float, unit: float) -> Outcome:
-    game, findings = run.game, run.findings
-    minimizes = game.criterion is not None and game.outside.objectives[0].is_minimizing()
-    sign = -1 if minimizes != (run.options.find == "worst") else 1
+    findings, sign = run.findings, run.goal.sign
     best = max((run.goal.score(found.profile) for found in findings.found), default=-math.inf)
     try:
         for lottery in master.lotteries():
@@ -80,7 +79,7 @@ def _optimize(run: Run, master: Master, offset: float, unit: float) -> Outcome:
                 break
     finally:
         bound = offset + unit * master.bound
-        findings.bound = sign * max(bound, best)
+        note_bound(run, max(bound, best))
     slack = _GAP * max(unit, abs(bound - offset)) + 1e-13 * abs(bound)
     return PROVED if math.isfinite(bound) and abs(bound - best) <= slack else unproved(_ROUNDING)
 

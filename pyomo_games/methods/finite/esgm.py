@@ -16,6 +16,7 @@ from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.engines.base import Ending, Solution
 from pyomo_games.game.profile import Profile
+from pyomo_games.methods.finite.bounds import bound_by_cooperation
 from pyomo_games.methods.finite.cuts.general import GeneralMaster
 from pyomo_games.methods.finite.cuts.lifting import Lifting
 from pyomo_games.methods.finite.exhaustive.answer import Answer
@@ -42,6 +43,7 @@ def exhaustive_generation(run: Run) -> Outcome:
     mixed ones are proved complete only if the sample ends up holding the soundly reduced game.
     """
     sample = Sample(run, starting_profiles(run))
+    bound_by_cooperation(run)
     reduced = _reduced(run) if len(run.game.players) > 2 else None
     if reduced is not None and max(map(len, reduced)) <= _SMALL:
         sample = Sample(run, [])

@@ -15,6 +15,7 @@ from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.engines.scaling import scale_of
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.finite.best_response import settle
+from pyomo_games.methods.finite.bounds import bound_by_cooperation, note_bound
 from pyomo_games.methods.finite.cuts.general import GeneralMaster
 from pyomo_games.methods.finite.cuts.item_states import ItemMaster
 from pyomo_games.methods.finite.exhaustive.answer import MOST_EQUILIBRIA, TOO_MANY
@@ -51,13 +52,15 @@ def no_regret_cuts(run: Run) -> Outcome:
     if (tables := _small_tables(run) or _location_tables(run)) is not None:
         return collect_listed(run, tables.points) if run.goal.wants_list else _best_cell(run, tables)
     search = _Search(run)
+    is_lazy = search.master.is_linear and run.traits.is_finite and run.options.engine in ("auto", "scip")
     try:
         search.follow_replies(start.mean)
-        if search.master.is_linear and run.traits.is_finite and run.options.engine in ("auto", "scip"):
+        if is_lazy:
             from pyomo_games.engines.lazy import maximize_lazily
 
             gap = maximize_lazily(search.problem, search, run.clock)
         else:
+            bound_by_cooperation(run)
             gap = search.solve_repeatedly()
     except _DoneError as done:
         gap = str(done)
@@ -122,6 +125,10 @@ class _Search:
                 self._best, self._pending = score, profile.mean
                 if run.options.find == "one":
                     raise _DoneError
+
+    def bounded(self, bound: float) -> None:
+        """Keep a bound on the master, and so on every equilibrium but those that are found."""
+        note_bound(self._run, max(bound, self._best))
 
     def follow_replies(self, x: Floats) -> None:
         """Look for an equilibrium by best replies from a point."""
@@ -190,6 +197,7 @@ class _Search:
                 )
             if solution.x is None:
                 return f"the master problem could not be solved: {solution.reason or 'it is unbounded'}"
+            self.bounded(solution.bound)
             if not run.traits.is_finite:
                 rested = settle(run, Profile.pure(run.game, solution.x[: self._size]))
                 if run.referee.is_at_rest(rested):

@@ -26,7 +26,7 @@ _MOST_ROUNDS = 5
 _ROOT_ROUNDS = 30
 _THRESHOLDS = 18
 _CANDIDATES = 16
-_CUTS_FOR_A_PLAYER = 10
+_CUTS_FOR_A_PLAYER = 4
 _MOST_USES = 6
 # A cut is violated when its literals' shortfalls from one add up to less than one.
 _MOST_FALSITY = 0.999

@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_games.algebra.forms import Floats
+from pyomo_games.methods.finite.bounds import bound_by_cooperation, bound_by_lists
 from pyomo_games.methods.finite.reduction.beliefs import pairwise_payoffs
 from pyomo_games.methods.finite.reduction.corners import corner_optima
 from pyomo_games.methods.finite.reduction.envelope import MOST_RIVAL_STRATEGIES, replies_to_all_mixtures
@@ -30,6 +31,7 @@ def reduce_game(run: Run) -> list[Floats]:
         return list(run.findings.survivors)
     for replier in run.referee.repliers:
         replier.any_strategy()
+    bound_by_cooperation(run)
     points = _location_lists(run) or _Lister(run).lists()
     stale = set(range(len(points)))
     while stale:
@@ -39,6 +41,7 @@ def reduce_game(run: Run) -> list[Floats]:
         points[player] = points[player][keep]
         stale = stale - {player} if keep.all() else set(range(len(points))) - {player}
     run.findings.survivors = points
+    bound_by_lists(run, points)
     return list(points)
 
 
