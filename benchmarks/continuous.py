@@ -1,45 +1,99 @@
-"""Continuous games at scale: a dense game beside nashopt, many Cournot firms, and a multi-period market.
+"""Continuous games at scale, each beside a peer or a baseline. Every large case runs in a process of its own.
 
-The comparison needs `pip install nashopt qpsolvers`, and is left out without them.
+The dense game's peer needs `pip install nashopt qpsolvers`, and is left out without them.
 """
 
+import argparse
 import statistics
-import tracemalloc
+import time
+from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
+from multiprocessing import get_context
 
 import numpy as np
 import pyomo.environ as pyo
-from common import timed
-from pyomo.mpec import Complementarity, complements
+from common import peak_megabytes
+from continuous_games import cournot, dense_data, dense_game, market, spatial
+from stock_qp import SOLVERS, arrays_of
 
 import pyomo_games as pg
 
-
-def dense_data(seed, players=3, size=100, rows=100):
-    """A strongly monotone Jacobian with symmetric own blocks, and shared rows that 0 satisfies."""
-    random, total = np.random.default_rng(seed), players * size
-    root, twist = random.normal(size=(2, total, total)) / np.sqrt(total)
-    owner = np.arange(total) // size
-    jacobian = root @ root.T + 0.1 * np.eye(total) + (twist - twist.T) * (owner[:, None] != owner) / 2
-    return jacobian, 5 * random.normal(size=total), random.normal(size=(rows, total)), random.uniform(1, 5, rows), owner
+PEER_SECONDS = 15
 
 
-def dense_game(jacobian, offset, matrix, limits, owner):
-    """Each player minimises a quadratic whose slope is its part of `jacobian @ x + offset`."""
-    m = pyo.ConcreteModel()
-    m.player = pg.Player(range(owner.max() + 1))
-    for p, player in m.player.items():
-        player.x = pyo.Var(np.flatnonzero(owner == p).tolist(), bounds=(-10, 10))
-    x = [variable for player in m.player.values() for variable in player.x.values()]
+def apart(function, *arguments):
+    """A call's result from a fresh process, so that no case pays for another's memory."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
 
-    def dot(row):
-        return sum(a * variable for a, variable in zip(row.tolist(), x, strict=True))
 
-    for p, player in m.player.items():
-        halved = jacobian * np.where(owner == p, 0.5, 1.0)
-        player.cost = pyo.Objective(expr=sum(x[j] * (dot(halved[j]) + offset[j]) for j in player.x))
-    m.shared = pyo.Constraint(range(len(limits)), rule=lambda m, i: dot(matrix[i]) <= limits[i])
-    return m, x
+def solved(clock, model, **options):
+    """The seconds to read, solve and certify."""
+    start = clock()
+    assert pg.solve(model, **options).status == "solved"
+    return clock() - start
+
+
+def ours(clock, build, *arguments):
+    """The seconds to build and to solve, the peak memory, and the markets' totals. Imports are not timed."""
+    pg.solve(cournot(500))
+    start = clock()
+    m = build(*arguments)
+    return clock() - start, solved(clock, m), peak_megabytes(), totals(m)
+
+
+def totals(m):
+    """What is sold in each market."""
+    return [pyo.value(total) for total in m.total.values()] if m.component("total") is not None else []
+
+
+def by_stock_solvers(clock, *arguments):
+    """The seconds to build, read, solve and load the potential by each solver that succeeds, and the totals."""
+    start, seconds = clock(), {}
+    m = spatial(*arguments, "potential")
+    variables, arrays = arrays_of(m)
+    preparing = clock() - start
+    for name, solver in SOLVERS.items():
+        start = clock()
+        if (x := solver(*arrays, PEER_SECONDS)) is not None:
+            for variable, value in zip(variables, x.tolist(), strict=True):
+                variable.set_value(value, skip_validation=True)
+            seconds[name] = preparing + clock() - start
+    return seconds, totals(m)
+
+
+def row(case, seconds, beside, other, target):
+    """Print one line of the table."""
+    print(f"| {case} | {seconds:.3g} s | {beside}: {other:.3g} s | {seconds / other:.2f} | {target} |", flush=True)
+
+
+def spatial_markets(clock, seed):
+    """Building counts on both sides."""
+    peers, expected = apart(by_stock_solvers, clock, seed, 10, 100, 24)
+    best = min(peers, key=peers.get)
+    beside, other = f"Pyomo and {best} on its potential", peers[best]
+    for form in ("game", "unequal"):
+        *parts, megabytes, sold = apart(ours, clock, spatial, seed, 10, 100, 24, form)
+        assert form == "unequal" or np.allclose(sold, expected, atol=1e-2)
+        name = f"Spatial market, seed {seed}" + ", without a potential" * (form == "unequal")
+        row(f"{name}, 100,800 variables ({megabytes:,.0f} MB)", sum(parts), beside, other, 3)
+        for tenth, size in (("nodes", (10, 10, 24)), ("periods", (10, 100, 2))):
+            small = sum(apart(ours, clock, spatial, seed, *size, form)[:2])
+            row(
+                "The same",
+                sum(parts),
+                f"{size[1 + (tenth == 'periods')]} {tenth}",
+                small,
+                15 if tenth == "nodes" else 18,
+            )
+        beside, other = "The market with a potential", sum(parts)
+
+
+def many_firms(clock):
+    """Building is the baseline here, and does not count."""
+    building, seconds, megabytes, _ = apart(ours, clock, cournot, 100_000)
+    row(f"100,000 Cournot firms ({megabytes:,.0f} MB)", seconds, "Building the model", building, 3)
+    row("The same", seconds, "10,000 firms", apart(ours, clock, cournot, 10_000)[1], 15)
 
 
 def by_nashopt(solver, jacobian, offset, matrix, limits, owner):
@@ -63,81 +117,47 @@ def by_nashopt(solver, jacobian, offset, matrix, limits, owner):
     return game.solve().x
 
 
-def dense():
+def dense(clock):
     """The median of five games, after one that warms up."""
-    times = {"pyomo_games": [], **({"lemke_dual": [], "dr_daqp": []} if find_spec("nashopt") else {})}
+    times = {name: [] for name in ("ours", "lemke_dual", "dr_daqp")}
     for seed in range(6):
         data = dense_data(seed)
         m, x = dense_game(*data)
-        results, seconds = timed(pg.solve, m)
-        assert results.status == "solved"
-        times["pyomo_games"].append(seconds)
+        times["ours"].append(solved(clock, m))
         for solver in list(times)[1:]:
-            peer, seconds = timed(by_nashopt, solver, *data)
+            start = clock()
+            peer = by_nashopt(solver, *data)
+            times[solver].append(clock() - start)
             assert np.allclose(peer, [variable.value for variable in x], atol=1e-3)
-            times[solver].append(seconds)
-    print(
-        "dense 3 x 100, 100 rows:", ", ".join(f"{name} {statistics.median(t[1:]):.3f} s" for name, t in times.items())
-    )
+    medians = {name: statistics.median(seconds[1:]) for name, seconds in times.items()}
+    seconds, best = medians.pop("ours"), min(medians, key=medians.get)
+    row("Dense, 3 x 100 variables and 100 rows", seconds, f"nashopt's `{best}`", medians[best], 2)
 
 
-def cournot(count):
-    """Firms with their own costs and capacities, and the price as one named Expression."""
-    random = np.random.default_rng(0)
-    m = pyo.ConcreteModel()
-    m.firm = pg.Player(range(count))
-    for firm in m.firm.values():
-        firm.sales = pyo.Var(bounds=(0, random.uniform(20, 150) / count))
-    m.price = pyo.Expression(expr=100 - sum(firm.sales for firm in m.firm.values()))
-    for firm in m.firm.values():
-        firm.profit = pyo.Objective(expr=(m.price - random.uniform(10, 40)) * firm.sales, sense=pyo.maximize)
-    return m
-
-
-def many_firms():
-    """Memory is the peak of Python's allocations during a second, traced solve."""
-    pg.solve(cournot(1000))
-    for count in (200, 2_000, 20_000):
-        m = cournot(count)
-        results, seconds = timed(pg.solve, m)
-        tracemalloc.start()
-        pg.solve(m)
-        megabytes = tracemalloc.get_traced_memory()[1] / 2**20
-        tracemalloc.stop()
-        print(f"Cournot, {count:,} firms: {results.status}, {seconds:.2f} s, {megabytes:.1f} MB", flush=True)
-
-
-def market(firms=10, periods=500):
-    """Strategic firms with output, sales and ramping, who buy fuel at a price that clears each period."""
-    random, hours = np.random.default_rng(0), range(periods)
-    m = pyo.ConcreteModel()
-    m.fuel_price = pyo.Var(hours)
-    m.firm = pg.Player(range(firms))
-    for firm in m.firm.values():
-        firm.output = pyo.Var(hours, bounds=(0, random.uniform(5, 12)))
-        firm.stock = pyo.Var(hours, bounds=(0, 10))
-        firm.sales = pyo.Expression(hours, rule=lambda b, t: b.output[t] + (b.stock[t - 1] if t else 0) - b.stock[t])
-        firm.no_buying = pyo.Constraint(hours, rule=lambda b, t: b.sales[t] >= 0)
-        firm.ramp = pyo.Constraint(hours[1:], rule=lambda b, t: (-1, b.output[t] - b.output[t - 1], 1))
-    demand = 100 + 30 * np.sin(np.arange(periods) / 4) + random.uniform(-5, 5, periods)
-    m.price = pyo.Expression(hours, rule=lambda m, t: demand[t] - sum(firm.sales[t] for firm in m.firm.values()))
-    for firm in m.firm.values():
-        cost = random.uniform(5, 20)
-        margins = (
-            m.price[t] * firm.sales[t] - (cost + m.fuel_price[t]) * firm.output[t] - firm.stock[t] / 2 for t in hours
-        )
-        firm.profit = pyo.Objective(expr=sum(margins), sense=pyo.maximize)
-    m.fuel = Complementarity(
-        hours,
-        rule=lambda m, t: complements(
-            m.fuel_price[t] >= 0, 40 + 2 * m.fuel_price[t] >= sum(f.output[t] for f in m.firm.values())
-        ),
-    )
-    results, seconds = timed(pg.solve, m, time_limit=60)
-    print(f"market, {2 * firms * periods + periods:,} variables: {results.status} by {results.method}, {seconds:.1f} s")
+def warm_starts(clock):
+    """A mutable Param changes, and the market is solved again."""
+    pg.solve(cournot(500))
+    m = market(10, 2000)
+    cold = solved(clock, m)
+    for change in (0.001, 0.01, 0.1):
+        m.level = m.level.value * (1 + change)
+        case = f"A market of 42,000 variables, warm after {100 * change:g}% more demand"
+        row(case, solved(clock, m, warmstart=True), "Cold", cold, "")
 
 
 if __name__ == "__main__":
-    dense()
-    many_firms()
-    market()
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--full", action="store_true", help="three seeds of the spatial market")
+    parser.add_argument("--cpu", action="store_true", help="count processor time, for a busy machine")
+    parser.add_argument("--only", choices=("spatial", "firms", "dense", "warm"))
+    flags = parser.parse_args()
+    clock = time.process_time if flags.cpu else time.perf_counter
+    print("| Case | Time | Beside | Ratio | Target |\n|---|---|---|---|---|", flush=True)
+    for seed in range(3 if flags.full else 1) if flags.only in (None, "spatial") else ():
+        spatial_markets(clock, seed)
+    if flags.only in (None, "firms"):
+        many_firms(clock)
+    if flags.only in (None, "dense") and find_spec("nashopt"):
+        apart(dense, clock)
+    if flags.only in (None, "warm"):
+        apart(warm_starts, clock)

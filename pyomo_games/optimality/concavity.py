@@ -4,10 +4,11 @@ A term that a player can move is taken apart into a number, at most one linear f
 of the decisions, or a power, logarithm or exponential of one. The terms with one lead add up to `(a t + b) f(t)` if
 their linear factors move along with `t`. The sign of its second derivative is that of a linear function of `t`, so the
 two ends of the range of `t` decide.
-Quadratic terms go into one matrix. A player with any other term is not proved.
+Quadratic terms go into one matrix. Any other term must be concave by itself, by the rules of `compositions`.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ from pyomo_games.algebra.definite import least_curvatures
 from pyomo_games.algebra.forms import Flags, Floats, Ints
 from pyomo_games.algebra.stack import Lookup, Stack, across, products, sums
 from pyomo_games.algebra.system import System
+from pyomo_games.optimality.compositions import Compositions
 from pyomo_games.optimality.lagrangians import Lagrangians
 from pyomo_games.optimality.ownership import NOBODY, SEVERAL, OwnTerms, may_move
 
@@ -24,6 +26,8 @@ from pyomo_games.optimality.ownership import NOBODY, SEVERAL, OwnTerms, may_move
 _FEW_ENTRIES, _MOST_ENTRIES = 400, 4_000_000
 _MOST_OPENED = 5_000_000
 _PARALLEL = 1e-14
+
+_Triplets = tuple[Ints, Ints, Floats]
 
 
 @dataclass(frozen=True)
@@ -88,12 +92,14 @@ class Concavity:
         return Stack(terms.rows, monomials, terms.coefficients * numbers, terms.count)
 
     def _opened(self, terms: Stack) -> Stack:
-        """Those terms, with each sum that is not linear replaced by its own terms."""
+        """Those terms, with each sum that is not linear replaced by its own terms, where it is the only such factor."""
         closed, is_open = list[Stack](), (self._degrees > 1) & (self._functions == "sum")
         while True:
             terms = self._bending(terms)
             is_sum = is_open[terms.monomials]
-            holds_one = across(np.logical_or, is_sum, False)
+            # Beside at most a linear factor, the terms that the player cannot move stay linear.
+            beside = across(np.add, np.where(is_sum, 0.0, self._degrees[terms.monomials]), 0)
+            holds_one = (across(np.add, is_sum, 0) == 1) & (beside <= 1)
             closed.append(terms.terms(~holds_one))
             holding = np.flatnonzero(holds_one)
             if not len(holding):
@@ -101,10 +107,6 @@ class Concavity:
             terms, places = terms.terms(holding), is_sum[holding].argmax(axis=1)
             arguments = self._argument(terms.monomials[np.arange(len(holding)), places])
             terms.monomials[np.arange(len(holding)), places] = -1
-            # Beside at most a linear factor, the terms that the player cannot move stay linear.
-            is_plain = self._degrees[terms.monomials].sum(axis=1) <= 1
-            self.is_proved[terms.rows[~is_plain]] = False
-            terms, arguments = terms.terms(is_plain), arguments[is_plain]
             which, found = self._own.matches(arguments, terms.rows)
             if len(which) > _MOST_OPENED:
                 self.is_proved[terms.rows], which, found = False, which[:0], found[:0]
@@ -128,7 +130,7 @@ class Concavity:
         merged = Stack.total(done).merged()
         return _Vectors(merged.rows, merged.monomials.reshape(-1), merged.coefficients, len(players))
 
-    def _second_derivatives(self, terms: Stack) -> tuple[Ints, Ints, Floats]:
+    def _second_derivatives(self, terms: Stack) -> _Triplets:
         """Triplets whose matrix, with its transpose, is at most the negative of the second derivatives."""
         circuit, monomials = self._circuit, np.pad(terms.monomials, ((0, 0), (0, 3)), constant_values=-1)
         is_pair = (monomials[:, 0] < circuit.size) & (monomials[:, 2] < 0)
@@ -136,32 +138,48 @@ class Concavity:
         terms, monomials = terms.terms(~is_pair), monomials[~is_pair]
         if not len(monomials):
             return pairs
-        leads, repeats, factors = self._taken_apart(terms.rows, monomials)
+        leads, repeats, factors, is_simple = self._taken_apart(monomials)
+        self._compose(terms.terms(~is_simple))
+        terms, (leads, repeats, factors) = terms.terms(is_simple), np.array([leads, repeats, factors])[:, is_simple]
+        if not len(leads):
+            return pairs
         keys = np.column_stack([terms.rows, leads, repeats])
         order = np.lexsort(keys.T)
         is_head, groups = np.append(True, np.diff(keys[order], axis=0).any(axis=1)), np.zeros(len(keys), dtype=np.int64)
         groups[order] = np.cumsum(is_head) - 1
         players, leads, repeats = keys[order[is_head]].T
         linear = Stack(groups, factors[:, None], terms.coefficients, len(players))
-        outer = self._products(players, leads, repeats, linear)
+        outer, is_settled = self._products(players, leads, repeats, linear)
+        self._compose(terms.terms(~is_settled[groups]))
         rows, columns, values = (np.concatenate(part) for part in zip(pairs, outer, strict=True))
         return rows, columns, values
 
-    def _taken_apart(self, players: Ints, monomials: Ints) -> tuple[Ints, Ints, Ints]:
-        """Each term's lead, how often it stands there, and the linear factor or -1."""
+    def _compose(self, terms: Stack) -> None:
+        """A player stays proved if each of these terms is concave."""
+        terms = terms.terms(self.is_proved[terms.rows])
+        parts = terms.rows.tolist(), terms.monomials.tolist(), terms.coefficients.tolist()
+        for player, monomial, value in zip(*parts, strict=True):
+            self.is_proved[player] = self.is_proved[player] and self._compositions.is_concave(player, monomial, value)
+
+    @cached_property
+    def _compositions(self) -> Compositions:
+        return Compositions(self._source.game.tape, self._values, self._owners, self._box[0])
+
+    def _taken_apart(self, monomials: Ints) -> tuple[Ints, Ints, Ints, Flags]:
+        """Each term's lead, how often it stands there, the linear factor or -1, and whether that is all of it."""
         counts = (monomials[:, :, None] == monomials[:, None, :]).sum(axis=2) * (monomials >= 0)
         rank = np.where(self._degrees[monomials] > 1, monomials.shape[1] + 1, counts)
         place = np.arange(len(monomials)), rank.argmax(axis=1)
         leads, repeats = monomials[place], counts[place]
         others = np.where(monomials == leads[:, None], -1, monomials)
         is_curved = self._degrees[leads] > 1
-        self.is_proved[players[(self._degrees[others].sum(axis=1) > 1) | (is_curved & (repeats > 1))]] = False
-        factors = np.where(self.is_proved[players], others.max(axis=1), -1)
+        is_simple = (self._degrees[others].sum(axis=1) <= 1) & ~(is_curved & (repeats > 1))
+        factors = others.max(axis=1)
         is_square = ~is_curved & (repeats == 2) & (factors < 0)
-        return leads, repeats - is_square, np.where(is_square, leads, factors)
+        return leads, repeats - is_square, np.where(is_square, leads, factors), is_simple
 
-    def _products(self, players: Ints, leads: Ints, repeats: Ints, linear: Stack) -> tuple[Ints, Ints, Floats]:
-        """Judge each lead times its linear factor, and give the triplets of those that go into the matrix."""
+    def _products(self, players: Ints, leads: Ints, repeats: Ints, linear: Stack) -> tuple[_Triplets, Flags]:
+        """Judge each lead times its linear factor. Gives the triplets for the matrix, and which are settled."""
         arguments, count = self._circuit.arguments, len(leads)
         is_curved = self._degrees[leads] > 1
         functions = np.where(is_curved, self._functions[leads], "pow")
@@ -200,10 +218,11 @@ class Concavity:
         is_written = is_quadratic & (entries <= np.where(is_concave, _FEW_ENTRIES, _MOST_ENTRIES))
         if entries[is_written].sum() > 5 * _MOST_ENTRIES:
             is_written &= entries <= _FEW_ENTRIES
-        self.is_proved[players[~(is_known & (is_concave | is_written | (along.lengths == 0)))]] = False
         written = np.flatnonzero(is_written[along.rows])
         left, right = Lookup(across.rows).matches(along.rows[written])
-        return along.columns[written[left]], across.columns[right], -along.values[written[left]] * across.values[right]
+        values = -along.values[written[left]] * across.values[right]
+        is_settled = is_known & (is_concave | is_written | (along.lengths == 0))
+        return (along.columns[written[left]], across.columns[right], values), is_settled
 
     def _range(self, along: _Vectors, t: Floats, x: Floats) -> tuple[Floats, Floats]:
         """The least and the greatest value of each linear function, which is `t` where its variables are `x`."""

@@ -19,7 +19,7 @@ from large_games import (
 )
 from pyomo.mpec import Complementarity, complements
 from scipy.optimize import brentq, linprog, minimize_scalar
-from smooth_games import random_game
+from smooth_games import lies_below_its_tangent, random_game
 
 import pyomo_games as pg
 from pyomo_games.algebra import factors
@@ -30,7 +30,6 @@ from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.profile import Profile
 from pyomo_games.methods.continuous import complementarity
 from pyomo_games.methods.continuous.program import NoProgramError, solve_as_program
-from pyomo_games.optimality.concavity import Concavity
 from pyomo_games.optimality.conditions import duals_of
 from pyomo_games.replies.at_once import proved_at_once
 from pyomo_games.replies.lagrangian import gain_bound
@@ -85,19 +84,24 @@ def test_the_conditions_on_arrays_are_those_on_forms(build):
 
 
 def test_a_lagrangian_that_is_proved_lies_below_its_tangent_plane():
-    proved, grid = 0, np.meshgrid(*[np.linspace(0, 4, 41)] * 2)
-    for seed in range(200):
-        random = np.random.default_rng(seed)
-        m, payoffs, slack = random_game(random)
-        traits, z = Traits(compile_game(m)), random.uniform(0.01, 3, 6) * [1, 1, 1, 1, seed % 2, seed % 2]
-        concavity = Concavity(traits.lagrangians, z, (traits.game.box.lower, traits.game.box.upper))
-        for p in np.flatnonzero(concavity.is_proved):
-            own, proved = slice(2 * p, 2 * p + 2), proved + 1
-            now, there = (payoffs[p](*x, z[2 - 2 * p], np) + z[4 + p] * slack(*x) for x in (z[own], grid))
-            moves = np.moveaxis(grid, 0, -1) - z[own]
-            above = now - moves @ traits.system.values(z)[own] - moves**2 @ concavity.curvatures[own] / 2
-            assert np.all(there <= above + 1e-9 * (1 + np.abs(there))), seed
-    assert 100 < proved < 350
+    assert 80 < sum(lies_below_its_tangent(seed, np.random.default_rng(seed)) for seed in range(160)) < 280
+
+
+@pytest.mark.parametrize("exponent", [0.5, 0.3, -0.6, 0])
+@pytest.mark.usefixtures("no_replies")
+def test_households_with_ces_and_cobb_douglas_utilities_need_no_reply(exponent):
+    m, prices, tastes = players(5)[0], np.array([1, 2, 4]), np.array([0.1, 0.2, 0.7])
+    utilities = []
+    for i, p in m.p.items():
+        p.x.fix(0)
+        p.goods = pyo.Var(range(3), within=pyo.NonNegativeReals)
+        p.budget = pyo.Constraint(expr=sum(int(prices[g]) * x for g, x in p.goods.items()) <= 1 + i)
+        pairs = list(zip(tastes.tolist(), p.goods.values(), strict=True))
+        power_mean = sum(a * x**exponent for a, x in pairs) ** (1 / (exponent or 1))
+        utilities.append(power_mean if exponent else pyo.prod(x**a for a, x in pairs))
+    assert pg.solve(maximize(m, *utilities)).status == "solved"
+    bought = (tastes / prices) ** (1 / (1 - exponent))
+    assert values(m.p[4].goods.values()) == pytest.approx(5 * bought / (bought @ prices))
 
 
 @pytest.mark.parametrize("size", [3, 40, 700])

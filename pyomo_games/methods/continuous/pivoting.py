@@ -52,11 +52,21 @@ class Exchanges:
         return self.best is not None and (self.error < 2e-16 or not is_better)
 
     def solution(self) -> Floats | None:
-        """The best point, on the bounds themselves where that is as good."""
-        if self.best is None or not self._problem.walls.is_steep.any():
-            return self.best
-        released = self._problem.walls.released(self.best)
-        return released if self._problem.error(released) < _SOLVED else self.best
+        """The best point, with round numbers and on the bounds themselves where that is as good."""
+        problem, z = self._problem, self.best
+        if z is None:
+            return None
+        if problem.walls.is_steep.any() and problem.error(released := problem.walls.released(z)) < _SOLVED:
+            z = released
+        tidy = np.clip(_rounded(z), problem.lower, problem.upper)
+        return tidy if (tidy != z).any() and problem.error(tidy) <= max(2 * self._least, 2e-16) else z
+
+
+def _rounded(z: Floats) -> Floats:
+    """Each number that is a few rounding errors from a decimal of nine digits becomes that decimal."""
+    powers = 10.0 ** np.clip(8 - np.floor(np.log10(np.abs(z) + 1e-300)), 0, 22)
+    decimals = np.round(z * powers) / powers
+    return np.where(np.abs(decimals - z) <= 2e-15 * np.abs(z), decimals, z)
 
 
 def pivot(problem: Scaled, z: Floats, most: int) -> Floats | None:
