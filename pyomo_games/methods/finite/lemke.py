@@ -76,7 +76,7 @@ def _lemke(matrix: Floats, offset: Floats, cover: Floats, exact: bool, clock: Cl
         if leaving == artificial:
             values = np.zeros(artificial + 1)
             # Solving afresh in the final basis sheds the rounding that the pivots have gathered.
-            values[basis] = tableau[:, 0] if exact else np.linalg.lstsq(start[:, basis], offset)[0]
+            values[basis] = tableau[:, 0] if exact else np.linalg.lstsq(start[:, basis], offset, rcond=None)[0]
             return values[size + 1 : artificial]
         entering = leaving + size if leaving <= size else leaving - size
         column = tableau[:, entering]

@@ -156,7 +156,7 @@ class Interior:
         matrix = (matrix + diags_array(diagonal + 1e-13 + ~self._free)).tocsr()
         top, corner = matrix[:count, count:], matrix[:count, :count].toarray()
         if matrix.shape[0] == count:
-            return lambda right: np.linalg.lstsq(corner, right)[0]
+            return lambda right: np.linalg.lstsq(corner, right, rcond=None)[0]
         blocks = splu(matrix[count:, count:].tocsc())
         follows = blocks.solve(matrix[count:, :count].toarray(order="F"))
         inverse = np.linalg.inv(corner - top @ follows)

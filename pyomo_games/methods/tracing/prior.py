@@ -110,7 +110,7 @@ class _Reader:
         mix = np.all(np.abs(self._points - x) <= 1e-9, axis=1) * 1.0
         if not mix.any() and 0 < len(self._labels) <= len(x) + 1:
             corners = np.vstack([self._points.T, np.ones(len(self._points))])
-            mix = np.linalg.lstsq(corners, np.append(x, 1.0))[0].round(14).clip(0)
+            mix = np.linalg.lstsq(corners, np.append(x, 1.0), rcond=None)[0].round(14).clip(0)
             mix *= np.allclose(corners @ mix, np.append(x, 1.0), atol=1e-6)
         if not mix.any():
             values = listing(f"{getattr(key, 'name', key)} = {value}" for key, value in pairs) or "all zero"

@@ -14,6 +14,7 @@ from pyomo_games.algebra.forms import Flags, Ints
 
 Bits = NDArray[np.uint64]
 _CHUNK = 2_000_000
+_ONES = np.array([byte.bit_count() for byte in range(256)], dtype=np.uint8)
 
 
 class TooManyRaysError(Exception):
@@ -24,6 +25,13 @@ def packed(flags: Flags) -> Bits:
     """Each row of flags as words of 64 bits."""
     padded = np.pad(flags, ((0, 0), (0, -flags.shape[1] % 64 if flags.shape[1] else 64)))
     return np.ascontiguousarray(np.packbits(padded, axis=1, bitorder="little")).view(np.uint64)
+
+
+def _count_bits(words: Bits) -> NDArray[np.uint8]:
+    """The number of ones in each word. NumPy has its own count from version 2."""
+    count = getattr(np, "bitwise_count", None)
+    ones: NDArray[np.uint8] = count(words) if count else _ONES[words[..., None].view(np.uint8)].sum(-1, dtype=np.uint8)
+    return ones
 
 
 class Cone:
@@ -110,7 +118,7 @@ class Cone:
         for ones, others in groups:
             for part in _chunks(ones, len(others) * bits.shape[1]):
                 self._clock.check()
-                shared = np.bitwise_count(bits[part, None, :] & bits[others])
+                shared = _count_bits(bits[part, None, :] & bits[others])
                 counts = shared[:, :, 0] if bits.shape[1] == 1 else shared.sum(axis=2)
                 first, second = np.nonzero(counts >= max(0, self.dimension - 2))
                 yield part[first], others[second]

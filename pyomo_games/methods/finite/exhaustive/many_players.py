@@ -139,7 +139,8 @@ class _Search:
                 least, most = (step[0] + sum(map(pick, parts)) for pick in (np.min, np.max))
                 is_known = least > 0 or most < 0 or (own[first, :-1] == own[second, :-1]).all()
                 stake = np.abs(hulls[p][first] - hulls[p][second]) @ np.asarray(stakes)[columns[p]]
-                choices.append((bool(is_known), score * stake, score, p, first, second))
+                # Two decisions at once are half as common and matter twice as much as one, but split far worse.
+                choices.append((bool(is_known), score**1.2 * stake, score, p, first, second))
         return max(choices)[3:] if choices else None
 
     def _reduced(self, case: _Case) -> list[Wholes] | None:

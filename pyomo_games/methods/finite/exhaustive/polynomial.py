@@ -113,7 +113,7 @@ class _System:
     def _newton(self, x: Floats) -> Floats:
         for _ in range(40):
             terms = self._expansions(x[None], np.ones((1, self._size)))[0, : self._size]
-            step = np.linalg.lstsq(terms[:, self._linear], -terms[:, 0])[0]
+            step = np.linalg.lstsq(terms[:, self._linear], -terms[:, 0], rcond=None)[0]
             x = x + step
             if not 1e-15 < np.abs(step).max() < 10:
                 break
