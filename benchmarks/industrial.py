@@ -22,7 +22,7 @@ CASES = [
     (plants, (4, 25, 50), 1e-6, 60),
     (commitment, (5, 20, 48), 1e-4, 60),
     (commitment, (10, 20, 48), 1e-3, 120),
-    (breweries, (8, 3, 13), 1e-4, 60),
+    (breweries, (13, 3, 8), 1e-4, 60),
     (batteries, (30, 24), 1e-4, 60),
     (mills, (4, 5, 16), 1e-4, 60),
 ]

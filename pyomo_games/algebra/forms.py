@@ -42,13 +42,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     # A tenth of 30 is a little over 3 in floating point.
     "floor": lambda value: np.floor(np.maximum(value * (1 + 1e-14), value * (1 - 1e-14)) + 1e-12),
     "ceil": lambda value: np.ceil(np.minimum(value * (1 + 1e-14), value * (1 - 1e-14)) - 1e-12) + 0.0,
-    **{
-        name: getattr(np, name.replace("a", "arc", name.startswith("a") and name != "abs"))
-        for name in (
-            *("abs", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh"),
-            *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
-        )
-    },
+    **{name: getattr(np, name) for name in ("abs", "exp", "log", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
 }
 
 #: A form with more terms than this that others use is kept as one atom, and not copied into each.

@@ -45,12 +45,14 @@ class Aim:
     """How much of a maximum is wanted. An engine may always give more.
 
     It is enough to prove that nothing beats `level`, or else to come within `gap` of the maximum. A problem that
-    `is_hard` is solved once and takes long, so that costly heuristics pay.
+    `is_hard` is solved once and takes long, so that costly heuristics pay. One who `is_hasty` is content with
+    a point that takes a good share of what there is to gain above `level`.
     """
 
     level: float = -math.inf
     gap: float = 0.0
     is_hard: bool = False
+    is_hasty: bool = False
 
 
 EXACTLY = Aim()

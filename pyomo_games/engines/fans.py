@@ -52,6 +52,11 @@ def broken_lines(concave: Concave, centres: list[Floats], error: float, reach: f
         spread = min(_MAIN_SPREAD * max(1.0, 50 * len(sizes) / _MOST_SEGMENTS), _SIDE_SPREAD)
         fans = [anchors + _offsets(step, reach * sizes, spread)]
         fans += [centre[:, None] + _offsets(step, sizes / 8, _SIDE_SPREAD) for centre in centres[1:]]
+        if len(sizes):
+            # Another plan may give a small sum the size of the large ones.
+            farthest = np.clip(3 * np.quantile(sizes, 0.9), reach * sizes, 30 * reach * sizes)
+            outward = np.geomspace(reach * sizes[:, 0], farthest[:, 0], 8, axis=1)
+            fans += [anchors + outward, anchors - outward]
         if is_steep.any():
             shares = np.logspace(-8, -0.5, 16)
             fans += [

@@ -26,13 +26,17 @@ _WIDEST_ROW = 1e7
 
 @dataclass(frozen=True)
 class Limits:
-    """Only points above `cutoff` count. The search ends within `gap` of the best, or after `nodes`."""
+    """Only points above `cutoff` count. The search ends within `gap` of the best, or after `nodes`.
+
+    One that `is_hasty` also ends at a point that has half of what there may be above the cutoff.
+    """
 
     cutoff: float = -math.inf
     gap: float = 0.0
     nodes: int | None = None
     start: Floats | None = None
     is_hard: bool = False
+    is_hasty: bool = False
 
 
 class Outer:
@@ -66,10 +70,16 @@ class Outer:
             options["objective_bound"] = (constant - limits.cutoff) * scale
             options["mip_abs_gap"] = limits.gap * scale
             options["mip_max_nodes"] = limits.nodes or 2**31 - 1
+        # Measured from the cutoff, HiGHS's relative gap is a share of the gain.
+        shift = constant - limits.cutoff if limits is not None and limits.is_hasty else 0.0
+        if shift:
+            options |= {"objective_bound": 0.0, "mip_rel_gap": 1.0}
         for name, value in options.items():
             highs.setOptionValue(name, value)
         if highs.passModel(*model) == highspy.HighsStatus.kError:
             return Solution(Ending.FAILED, reason="HiGHS cannot take the problem's numbers")
+        highs.changeObjectiveOffset(-shift * scale)
+        constant -= shift
         whole = np.flatnonzero(model[-1]).astype(np.int32)
         # Given a start, HiGHS skips the heuristics that a hard problem needs most.
         if limits is not None and limits.start is not None and len(whole) and not limits.is_hard:

@@ -191,7 +191,8 @@ class ScipModel:
         model = self.model
         if not model.getNSols():
             return None
-        return self.values(model.getBestSol()), model.getPrimalbound(), model.getDualbound()
+        bound = math.inf if model.isInfinity(bound := model.getDualbound()) else bound
+        return self.values(model.getBestSol()), model.getPrimalbound(), bound
 
 
 def _finite(bound: float) -> float | None:

@@ -22,6 +22,7 @@ _MOST_ROUNDS = 30
 _MOST_REACH = 1e12
 # No gap is closed beyond this share of the objective's terms.
 _NOISE = 1e-9
+_WEAK = 0.03
 
 
 class Tangents:
@@ -51,7 +52,12 @@ class Tangents:
         agreed = region.integer & (np.abs(x - whole) < 1e-4) & (np.abs(other - whole) < 1e-4)
         box = np.where(agreed, whole, region.lower), np.where(agreed, whole, region.upper)
         found = self._solve([self._concave.at(x), self._concave.at(other)], gap, box, limits)
-        return None if found.x is None else self.held(found.x, gap)
+        tried = [] if found.x is None else [found.x]
+        # Where the relaxation is weak a short search finds little, and opening what is partly open does better.
+        if found.bound - max(found.value, limits.cutoff) > _WEAK * abs(found.bound - self._concave.constant):
+            tried += [np.where(region.integer, np.floor(x + up), x) for up in (0.5, 0.75, 0.999)]
+        held = filter(None, (self.held(y, gap) for y in tried))
+        return max(held, key=lambda solution: solution.value, default=None)
 
     def maximize(self, aim: Aim, start: Floats | None, nodes: int | None = None) -> Solution | None:
         """The maximum, as far as the aim asks. `start` is a feasible point."""
@@ -67,7 +73,8 @@ class Tangents:
             is_open = best.value < aim.level
             # The tangents get the rest of the gap.
             own = gap * (0.98 if self._problem.is_linear else 0.5)
-            limits = Limits(aim.level, own) if is_open else Limits(gap=own, start=best.x)
+            is_hasty = aim.is_hasty and len(centres) == 1
+            limits = Limits(aim.level, own, is_hasty=is_hasty) if is_open else Limits(gap=own, start=best.x)
             found = self._solve(centres, gap, self._box, replace(limits, nodes=nodes, is_hard=aim.is_hard))
             if found.ending is Ending.UNBOUNDED or (found.ending is Ending.INFEASIBLE and not is_open):
                 return None
@@ -84,6 +91,7 @@ class Tangents:
             if best.x is None or bound < max(best.value, self._idle_value) - 1e3 * noise:
                 return None
             is_closed = bound <= (aim.level if best.value < aim.level else best.value + gap)
+            is_closed |= aim.is_hasty and best.value > aim.level and best.value - aim.level >= (bound - aim.level) / 4
             if is_closed or (nodes and (nodes == 1 or found.bound > found.value + gap)):
                 reason = "" if is_closed else "its search was stopped"
                 return replace(best, bound=best.value if bound <= best.value + noise else bound, reason=reason)

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 from pyomo_games.algebra.clock import OutOfTimeError
 from pyomo_games.algebra.forms import Form
+from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.game.profile import Profile
@@ -50,12 +51,13 @@ def _any_profile(run: Run) -> Profile | None:
 def proved_bound(run: Run, is_solved: bool) -> float | None:
     """The bound that a method has proved; for a question that is solved, at least the value of the answer."""
     game, bound, found = run.game, run.findings.bound, run.findings.found
-    if bound is None and is_solved and found:
-        if run.options.find in ("best", "worst") and run.options.concept == "nash":
-            sign = -1 if game.criterion is not None and game.outside.objectives[0].is_minimizing() else 1
-            score = max(run.goal.score(each.profile) for each in found)
-            bound = sign * (score if run.options.find == "best" else -score)
-        elif game.is_staged and len(game.leaders) == 1:
-            check = found[0].checks[game.leaders[0]]
-            bound = game.players[game.leaders[0]].sign * (check.utility + check.regret_bound)
+    if run.options.find in ("best", "worst") and (bound is None or not game.is_staged):
+        level = math.inf if bound is None else run.goal.sign * bound
+        if bound is None and not game.is_staged:
+            level = float(Ranges(game.tape, game.box.lower, game.box.upper).of(run.goal.form)[1])
+        score = max((run.goal.score(each.profile) for each in found), default=-math.inf)
+        bound = run.goal.sign * (score if is_solved else max(level, score))
+    elif bound is None and is_solved and found and game.is_staged and len(game.leaders) == 1:
+        check = found[0].checks[game.leaders[0]]
+        bound = game.players[game.leaders[0]].sign * (check.utility + check.regret_bound)
     return float(bound) + 0.0 if bound is not None and math.isfinite(bound) else None

@@ -15,7 +15,7 @@ from pyomo_games.algebra.problem import Problem, Row, unit_of
 from pyomo_games.engines.base import EXACTLY, Aim
 from pyomo_games.game.lottery import Lottery
 from pyomo_games.game.profile import Profile
-from pyomo_games.game.separation import expected_value
+from pyomo_games.game.separation import expected_value, expected_values
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.optimality.conditions import duals_of
 from pyomo_games.replies.at_once import proved_at_once
@@ -42,6 +42,8 @@ class Referee:
         self._traits, self._engine, self._clock = traits, engine, clock
         #: The most cores on which large players are checked at once.
         self.threads = 1
+        #: Whether a large player's check may end at a reply that gains much, though another may gain more.
+        self.is_hasty = False
         self._coupling = traits.game.box.with_rows(traits.coupling)
         self._duals: tuple[Profile | None, dict[int, float]] = (None, {})
         self._proved: tuple[Profile | None, dict[int, tuple[float, float, float]]] = (None, {})
@@ -59,8 +61,9 @@ class Referee:
         """Check feasibility, and then each player's gain from deviating."""
         if violations := self.violations(profile):
             return Certificate(profile, (), violations)
-        for variable, form in self.game.defined:
-            if not math.isfinite(expected_value(form, profile)):
+        values = expected_values([form for _, form in self.game.defined], profile)
+        for (variable, _), value in zip(self.game.defined, values, strict=True):
+            if not math.isfinite(value):
                 raise GameError(
                     f"The equality that defines '{variable.name}' has no solution at the players' strategies, "
                     "as in a division by zero.\nBound their variables away from that point."
@@ -216,7 +219,7 @@ class Referee:
             if bound <= 1e-3 * aim:
                 return Check(current + constant, strategy.points[0], 0.0, max(bound, 0.0), allowed, aim)
         slack = aim if replier.is_large and not is_exact else 0.0
-        wanted = Aim(current + 0.9 * slack, 0.5 * slack) if slack else EXACTLY
+        wanted = Aim(current + 0.9 * slack, 0.5 * slack, is_hasty=self.is_hasty) if slack else EXACTLY
         best = replier.maximize(varying, strategy.points[0], wanted)
         gain, bound = (0.0 if excess <= rounding else excess for excess in (best.value - current, best.bound - current))
         return Check(

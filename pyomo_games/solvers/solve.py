@@ -168,7 +168,7 @@ class _Attempt:
             ties=[[chosen[place] for place in group] for group in selection.ties],
             stopped=self._stopped,
             closest=None if nearest is None else nearest.closest(),
-            bound=None if run is None else proved_bound(run, status is Status.solved),
+            bound=None if run is None else proved_bound(run, not gap),
         )
 
 

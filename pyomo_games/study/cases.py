@@ -94,6 +94,8 @@ class Task:
             return failure(error, time.perf_counter() - start)
         common = {"status": str(results.status), "method": results.method, "message": results.message}
         nearest = {} if results.closest is None else {"regret": results.closest.regret}
+        if results.closest is not None and self.options.get("find") == "closest":
+            nearest = _distinct(results.closest._row())
         return Answer([row | common | {"seconds": time.perf_counter() - start} for row in found or [nearest]], game)
 
 

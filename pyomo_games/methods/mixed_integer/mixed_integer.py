@@ -7,13 +7,14 @@ from pyomo_games.methods.finite.refusals import unless_pure_replies_suffice
 from pyomo_games.methods.mixed_integer.moves import Moves
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Aside, Method, Outcome, Run, unproved
-from pyomo_games.replies.checks import Certificate
 from pyomo_games.replies.knapsack import Knapsack
 from pyomo_games.replies.maximizer import is_large
 from pyomo_games.traits.traits import Traits
 
 _MOST_ROUNDS = 300
 _MOST_RETURNS = 3
+# Where relaxed replies promise this share of a payoff more than is found, quick looks are no quicker.
+_MOST_BLUR = 0.08
 _LEAST_VARIABLES = 60
 
 
@@ -34,7 +35,7 @@ def climb(run: Run, moves: Moves, profile: Profile) -> Outcome:
     for number in range(1, _MOST_ROUNDS + 1):
         run.referee.latest = profile
         run.note(f"mixed_integer: round {number}")
-        seen = moves.quick_look(profile) if is_quick else Certificate(profile, run.referee.checks(profile))
+        seen = moves.quick_look(profile) if is_quick else moves.thorough_look(profile)
         run.findings.consider(seen)
         order = (
             run.random.permutation(len(seen.checks))
@@ -49,7 +50,8 @@ def climb(run: Run, moves: Moves, profile: Profile) -> Outcome:
                 if run.findings.offer(profile)
                 else unproved("the point at which replies came to rest failed its certificate")
             )
-        is_quick &= bool(replies)
+        blur = np.median([(check.gain_bound - check.gain) / max(abs(check.utility), 1e-300) for check in seen.checks])
+        is_quick &= bool(replies and blur < _MOST_BLUR)
         if replies:
             met[_integers(profile)] = profile
             profile = moves.after(profile, replies)

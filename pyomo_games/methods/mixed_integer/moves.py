@@ -73,6 +73,14 @@ class Moves:
         """For each player the bound from its relaxed reply, and a good plan between that reply and its present one."""
         return Certificate(profile, tuple(self._referee.for_each(lambda p: self._look(profile, p), self._players)))
 
+    def thorough_look(self, profile: Profile) -> Certificate:
+        """For each player a reply that gains much of what there is to gain, or the proof that there is nothing."""
+        self._referee.is_hasty = True
+        try:
+            return Certificate(profile, self._referee.checks(profile))
+        finally:
+            self._referee.is_hasty = False
+
     def _look(self, profile: Profile, player: int) -> Check:
         replier, x = self._referee.repliers[player], profile.strategies[player].points[0]
         problem, tolerance = replier.problem(profile), self._run.options.tolerance
