@@ -10,9 +10,13 @@ import numpy as np
 
 from pyomo_games.algebra.forms import Floats, Form, Tape
 from pyomo_games.algebra.problem import Problem, Region, Row
+from pyomo_games.algebra.sizes import natural_sizes
+from pyomo_games.algebra.system import System
 
 # A variable keeps its unit between these sizes. The coefficients of a curved one shrink with the size's square.
 _LINEAR_SIZES, _CURVED_SIZES = (0.1, 1e5), (0.5, 2e3)
+# The size that a variable's terms suggest is rough. It counts outside these, and if its bounds are this much wider.
+_NATURAL_SIZES, _LOOSE = (1e-2, 1e4), 100
 
 
 def scale_of(form: Form) -> float:
@@ -47,6 +51,7 @@ def units_of(problem: Problem) -> Floats:
     """A unit for each variable: 1, or for a continuous one of extreme size a unit near that size.
 
     The size is judged by its bounds, by the vertex of its parabola in the objective, and failing both by its rows.
+    Inside a function such as `exp`, far bounds say less than the coefficients do.
     """
     region, rows = problem.region, problem.region.linear
     if region.integer.all():
@@ -67,9 +72,20 @@ def units_of(problem: Problem) -> Floats:
         np.maximum.at(guesses, rows.column, loads[rows.row] / np.abs(rows.value))
         sizes = np.where(np.isinf(sizes) & (guesses > 0), guesses, sizes)
     usual = np.tile(_LINEAR_SIZES, (region.size, 1))
-    usual[problem.tape.variables(curved_part(problem))] = _CURVED_SIZES
+    usual[bent := problem.tape.variables(curved_part(problem))] = _CURVED_SIZES
+    if math.isinf(problem.tape.degree(problem.objective)):
+        natural = np.maximum(_natural_sizes(problem), np.abs(np.clip(0.0, *region.implied_bounds)))[bent]
+        is_moderate = (_NATURAL_SIZES[0] < natural) & (natural < _NATURAL_SIZES[1])
+        sizes[bent] = np.where(sizes[bent] > _LOOSE * natural, np.where(is_moderate, 1.0, natural), sizes[bent])
     extreme = ~region.integer & np.isfinite(sizes) & (sizes > 0) & ((sizes < usual[:, 0]) | (sizes > usual[:, 1]))
     return 16.0 ** np.floor(np.log2(np.where(extreme, sizes, 1.0)) / 4)
+
+
+def _natural_sizes(problem: Problem) -> Floats:
+    """The sizes at which the terms of the objective, and of each row, are most alike."""
+    ends = ((row, max(row.lower, row.upper, key=math.isfinite)) for row in problem.region.rows)
+    rows = [row.form - end for row, end in ends if math.isfinite(end)]
+    return natural_sizes(System(problem.tape, [problem.objective - problem.objective.constant, *rows]))
 
 
 def in_units(form: Form, source: Tape, tape: Tape, units: Floats) -> Form:

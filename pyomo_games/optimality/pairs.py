@@ -31,6 +31,8 @@ class Units:
             natural_sizes(System(conditions.tape, [*conditions.functions, *hints])), np.minimum(widths, reach)
         )
         self.unit = np.where(self.integer, 1.0, 2.0 ** np.round(np.log2(sizes)))
+        # A shift by next to nothing would only give each power terms that are too small for SCIP.
+        self.origin[(np.abs(self.origin) < 1e-9 * self.unit) & (conditions.lower < conditions.upper)] = 0.0
 
     def unscaled(self, y: Floats) -> Floats:
         """The conditions' variables at a point that begins with them, in their own units."""

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+import wide_games
 from games import cournot, maximize, players
 from pyomo.mpec import Complementarity, complements
 
@@ -342,3 +343,11 @@ def test_an_exchange_economy_in_any_units(unit):
     m.clears = Complementarity(expr=complements(m.price >= 0, unit >= m.p[0].x[1] + m.p[1].x[1]))
     maximize(m, *(weight * pyo.log(p.x[0]) + pyo.log(p.x[1]) for weight, p in zip((3, 1), m.p.values(), strict=True)))
     assert (pg.solve(m, method="newton").status, m.price.value) == ("solved", pytest.approx(0.5))
+
+
+@pytest.mark.parametrize(
+    ("name", "seed"),
+    [("far_cournot", 101), ("far_cournot", 165), ("isoelastic", 13), ("two_inputs", 28), ("two_inputs", 29)],
+)
+def test_far_bounds_and_odd_units_neither_block_a_proof_nor_fake_one(name, seed):
+    getattr(wide_games, name)(seed, np.random.default_rng([seed, *name.encode()]))

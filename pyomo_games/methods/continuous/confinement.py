@@ -28,7 +28,9 @@ def confined(conditions: Conditions) -> Conditions:
     columns = np.flatnonzero((lower < upper)[: box.size])
     widths = (upper - lower)[columns] / sizes[columns]
     is_polynomial = all(math.isfinite(tape.degree(function)) for function in conditions.functions)
-    if not 0 < len(columns) <= _MOST_VARIABLES or (is_polynomial and not np.any(np.isfinite(widths) & (widths > _FAR))):
+    if not 0 < len(columns) <= _MOST_VARIABLES:
+        return conditions
+    if is_polynomial and not np.any(np.isfinite(widths) & (widths > _FAR)) and not why_too_wide(conditions):
         return conditions
     positive = set(np.flatnonzero(lower >= 0).tolist())
     functions = [factored(tape, function, positive) for function in conditions.functions]
@@ -40,7 +42,9 @@ def confined(conditions: Conditions) -> Conditions:
         return hopeless
 
     core = 30 * sizes if is_polynomial else 0 * sizes
-    least, most = tightened(lower, upper, columns, core, 1e-6 * sizes, is_hopeless)
+    # Beside a pole at 0 only boxes as small as the lower bound have one sign.
+    finest = np.clip(np.where(lower > 0, lower, np.inf), 1e-20 * sizes, 1e-6 * sizes)
+    least, most = tightened(lower, upper, columns, core, finest, is_hopeless)
     least, most = np.maximum(lower, least - 0.1 * np.abs(least)), np.minimum(upper, most + 0.1 * np.abs(most))
     return replace(conditions, confines=(least[: box.size], most[: box.size]))
 

@@ -22,7 +22,8 @@ from pyomo_games.traits.traits import Traits
 
 _MOST_VARIABLES = 1_500
 _MOST_STEPS = 20_000
-_AT_REST = 1e-6
+# The merit is quadratic near its zero, so it resolves only half the digits. Newton's method gives the rest.
+_NEAR, _AT_REST = 1e-3, 1e-6
 
 
 def linearisation(traits: Traits, x: Floats | None = None) -> tuple[Floats, Floats]:
@@ -74,21 +75,29 @@ def run_descent(run: Run, steps: Callable[[Gap, Floats, Moduli, float], Iterator
         x = feasible
     jacobian, own = linearisation(run.traits, x)
     moduli, unit = Moduli.of(jacobian, own), float(np.abs(jacobian).max()) / 30 or 1.0
+    due = _NEAR
     try:
         for number, (x, y) in enumerate(islice(steps(_gap(run, jacobian, own), x, moduli, unit), _MOST_STEPS)):  # noqa: B020
             run.clock.check()
             run.note(f"step {number}, {np.abs(y - x).max():.1e} from its own best reply")
-            if np.abs(y - x).max() <= _AT_REST * np.abs(y).max():
-                break
+            if np.abs(y - x).max() <= due * np.abs(y).max():
+                if _sharpens(run, y):
+                    return PROVED
+                if (due := due / 10) < _AT_REST / 2:
+                    break
     except NoBestReplyError as error:
         run.findings.suspicion = error
         return give_up(run, "the gap function is undefined at the start")
-    # The merit is quadratic near its zero, so it resolves only half the digits. Newton's method gives the rest.
-    z = with_multipliers(run.traits.conditions, y) if np.abs(y - x).max() <= 1e-3 * np.abs(y).max() else None
-    z = None if z is None else Complementarity(run.traits, run.clock).pivot(z, 10)
-    if z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.findings.offer(profile):
+    if np.abs(y - x).max() <= _NEAR * np.abs(y).max() and _sharpens(run, y):
         return PROVED
     return give_up(run, "the descent stalled short of an equilibrium")
+
+
+def _sharpens(run: Run, near: Floats) -> bool:
+    """Whether a few Newton steps lead to an equilibrium, which is then kept."""
+    z = with_multipliers(run.traits.conditions, near)
+    z = None if z is None else Complementarity(run.traits, run.clock).pivot(z, 10)
+    return z is not None and is_equilibrium(run, profile := profile_of(run, z)) and run.findings.offer(profile)
 
 
 def _gap(run: Run, jacobian: Floats, own: Floats) -> Gap:

@@ -8,6 +8,8 @@ from pyomo_games.methods.continuous.pivoting import pivot
 from pyomo_games.methods.continuous.scaled import Scaled
 
 _MOST_CORRECTORS = 3
+# Where a payoff flattens out for ever the merit keeps falling, and no solution comes nearer.
+_MOST_ENDINGS = 8
 _SIGNS = np.array([[1.0], [-1.0]])
 
 # The change of the point and of the duals, and the share of it that stays within the bounds.
@@ -54,7 +56,7 @@ class Path:
         """Step with a line search until the bounds that bind can be told, and end by pivoting."""
         if not np.isfinite(self._values).all():
             return None
-        due, short, merit = self._due, 0, np.inf
+        due, short, merit, endings = self._due, 0, np.inf, 0
         with np.errstate(all="ignore"):
             for _ in range(most):
                 last, length, before = self._z, self._step(), merit
@@ -62,9 +64,10 @@ class Path:
                 merit = self._merit(self._z, self._values, self._duals)
                 if length > 0.5 and merit > 0.8 * before and self._was_held_back(self._z - last):
                     self._damping = max(self._damping / 100, min(self._damping, 1e-12))
-                if merit <= due or short >= 5 or not length:
-                    due = merit / 30
-                    if (solution := pivot(self._problem, self._z, 12)) is not None or short >= 5 or not length:
+                if (is_stuck := short >= 5 or not length) or merit <= due:
+                    due, endings = merit / 30, endings + 1
+                    solution = pivot(self._problem, self._z, 12)
+                    if solution is not None or is_stuck or endings == _MOST_ENDINGS:
                         return solution
         return None
 
