@@ -56,8 +56,15 @@ class Optimizer:
         within = replace(problem, region=replace(self._region, lower=box[0], upper=box[1]))
         if stepped := maximize_stepped(within, lambda other: self._on(other.region).maximize(other, clock)):
             return stepped
+        is_global = not problem.is_concave_quadratic and not self._region.integer.all()
+        ends = np.abs(box)[:, problem.tape.variables(curved_part(problem))] if is_global else np.zeros(0)
+        if self._most_nodes is None and np.any(np.isfinite(ends) & (ends > _HUGE)):
+            # Within huge bounds a search may never end, though a brief one finds the point by which they are narrowed.
+            brief = Optimizer(self._region, self._engine, self._subject, 4 * _BRIEF).maximize(problem, clock, box)
+            if brief.is_optimal:
+                return brief
         solution = self._claim(problem, box, clock)
-        if not problem.is_concave_quadratic and not self._region.integer.all():
+        if is_global:
             solution = self._examined(problem, box, solution, clock)
         if solution.ending is Ending.UNBOUNDED:
             return confirmed(problem, box, lambda other, within: self._on(other.region)._claim(other, within, clock))

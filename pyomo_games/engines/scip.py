@@ -42,7 +42,7 @@ Patience = tuple[tuple[int, float, float], ...]
 class ScipModel:
     """A SCIP model of a region, to which objectives and rows can be added."""
 
-    def __init__(self, region: Region, tape: Tape) -> None:
+    def __init__(self, region: Region, tape: Tape, clock: Clock | None = None) -> None:
         self.model = model = pyscipopt.Model()
         model.hideOutput()
         model.setParams(_PARAMETERS)
@@ -60,6 +60,8 @@ class ScipModel:
         }
         self._writer = Writer(tape, self.variables, _FUNCTIONS | shares, self._stand_in)
         for row in region.rows:
+            if clock is not None:
+                clock.check()
             self.add_row(row)
 
     def __enter__(self) -> "ScipModel":
@@ -212,10 +214,10 @@ class Scip:
         region = self._region
         form = problem.objective if problem.quadratic is None or problem.quadratic.order == 2 else problem.quadratic
         if problem.is_linear:
-            scip = self._kept = self._kept or ScipModel(region, region.tape)
+            scip = self._kept = self._kept or ScipModel(region, region.tape, clock)
             scip.set_bounds(lower, upper)
         else:
-            scip = ScipModel(Region(region.tape, lower, upper, region.integer, region.rows), problem.tape)
+            scip = ScipModel(Region(region.tape, lower, upper, region.integer, region.rows), problem.tape, clock)
         scip.maximize(form)
         most_nodes = self._most_nodes or (_MOST_UNBOUNDED_NODES if _may_never_end(problem, lower, upper) else -1)
         with scip:

@@ -224,7 +224,7 @@ class Owners:
     """The players on whom symbols and forms depend, as bit masks: bit `p` is player `p`."""
 
     def __init__(self, tape: Tape, owner: Ints) -> None:
-        self._size = tape.size
+        self._size, self._parts = tape.size, dict[int, dict[int, dict[int, float]]]()
         self._masks: list[int] = []
         #: For each symbol its one owner, or -1 if it has several.
         self.sole: list[int] = owner.tolist()
@@ -241,6 +241,16 @@ class Owners:
         for symbol in symbols:
             mask |= 1 << self.sole[symbol] if symbol < self._size else self._masks[symbol - self._size]
         return mask
+
+    def part(self, symbol: int, form: Form, player: int) -> dict[int, float]:
+        """A player's coefficients, by column, in the linear `form` for which a symbol stands."""
+        if symbol not in self._parts:
+            parts: dict[int, dict[int, float]] = {}
+            for monomial, value in form.terms.items():
+                if monomial:
+                    parts.setdefault(self.sole[monomial[0]], {})[monomial[0]] = value
+            self._parts[symbol] = parts
+        return self._parts[symbol].get(player, {})
 
     def involves(self, symbol: int, player: int) -> bool:
         """Whether a symbol depends on a player's decisions."""

@@ -40,11 +40,13 @@ class Restriction:
 
     def _argument(self, symbol: int, form: Form) -> Form:
         """A long sum over many players costs each of them only its own part."""
-        source, own = self._game.tape, range(self._start, self._stop)
-        long = len(form.terms) > 4 * len(own) + 16 and form.order == 1 and source.is_plain(form)
+        source = self._game.tape
+        long = len(form.terms) > 20 and form.order == 1 and source.is_plain(form)
         if self._point is None or not long or source.atom(symbol).function != "sum":
             return self._polynomial(form)
-        part = {column: form.terms[column,] for column in own if (column,) in form.terms}
+        part = self._game.owners.part(symbol, form, self._player)
+        if len(form.terms) <= 4 * len(part) + 16:
+            return self._polynomial(form)
         others = self._point.at(symbol) - sum(value * self._point.at(column) for column, value in part.items())
         return Form({(): others, **{(column - self._start,): value for column, value in part.items()}})
 

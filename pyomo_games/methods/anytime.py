@@ -3,6 +3,8 @@
 import math
 from contextlib import suppress
 
+import numpy as np
+
 from pyomo_games.algebra.clock import OutOfTimeError
 from pyomo_games.algebra.forms import Form
 from pyomo_games.algebra.intervals import Ranges
@@ -14,6 +16,7 @@ from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.checks import Certificate
 
 _SMALL, _STEPS = 200, 6
+_MOST_SEARCHED = 10_000
 
 
 def closest_met(run: Run) -> Certificate | None:
@@ -42,7 +45,14 @@ def _walk(run: Run) -> None:
 
 
 def _any_profile(run: Run) -> Profile | None:
-    region = run.game.joint_region
+    game = run.game
+    idle = Profile.pure(game, np.clip(0.0, game.box.lower, game.box.upper))
+    if not run.referee.violations(idle):
+        return idle
+    # Setting up a search would take longer than the grace lasts.
+    if game.box.size + sum(len(member.rows) for member in game.players) > _MOST_SEARCHED:
+        return None
+    region = game.joint_region
     search = Optimizer(region, "auto", "the players' constraints", most_nodes=1)
     x = search.maximize(Problem(region, region.tape, Form()), run.referee.grace).x
     return None if x is None else Profile.pure(run.game, x)

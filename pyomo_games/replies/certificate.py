@@ -86,6 +86,8 @@ class Referee:
         for p in range(len(self.repliers)):
             self.repliers[p] = Replier(self._traits, p, self._engine, self.grace, most_nodes=1)
             try:
+                if not self._knows(profile, p):
+                    self.grace.check()
                 checks.append(replace(self.check(profile, p), reason=_STOPPED))
             except (OutOfTimeError, KeyboardInterrupt, NoBestReplyError):
                 checks.append(self._unreached(profile, p))

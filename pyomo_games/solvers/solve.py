@@ -91,7 +91,7 @@ class _Attempt:
 
     def run_methods(self, model: Any, clock: Clock, progress: Progress) -> None:
         progress.step("Reading the model")
-        traits = Traits(compile_game(model, clock), families())
+        traits = Traits(compile_game(model, clock), families(), clock)
         methods = route(traits, self._options)
         if self._options.tee:
             progress.step(traits.summary())

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pyomo_games.algebra.calculus import KINKED, SMOOTH
+from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.algebra.problem import Region, Row
 from pyomo_games.algebra.system import System
@@ -23,8 +24,9 @@ from pyomo_games.traits.family import Family
 class Traits:
     """Facts about a game, each worked out when it is first asked for."""
 
-    def __init__(self, game: Game, families: Iterable[type[Family]] = ()) -> None:
-        self.game = game
+    def __init__(self, game: Game, families: Iterable[type[Family]] = (), clock: Clock | None = None) -> None:
+        #: A recogniser that may take long watches the clock.
+        self.game, self.clock = game, clock or Clock()
         self.families = [family(self) for family in families]
         self._separations: dict[int, Separation] = {}
 

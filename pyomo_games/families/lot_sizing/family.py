@@ -26,7 +26,13 @@ class LotSizing(FlowFamily):
         """The game as a lot-sizing game, if it is exactly one."""
         if self.traits.is_coupled or not self.game.box.integer.any():
             return None
-        return LotSizingGame.recognise(self.game, [*map(self._plant, self.game.followers)], self.traits.regions)
+        plants = []
+        for player in self.game.followers:
+            self.traits.clock.check()
+            if (plant := self._plant(player)) is None:
+                return None
+            plants.append(plant)
+        return LotSizingGame.recognise(self.game, plants, self.traits.regions)
 
     def shortcuts(self, player: int) -> dict[str, Shortcut]:
         """The recursion, for a plant."""

@@ -28,9 +28,9 @@ class LotSizingGame:
     holding_costs: Floats
 
     @staticmethod
-    def recognise(game: Game, plants: list[Plant | None], regions: list[Region]) -> LotSizingGame | None:
+    def recognise(game: Game, plants: list[Plant], regions: list[Region]) -> LotSizingGame | None:
         """The game as a lot-sizing game, if it is exactly one."""
-        plain = [plant for plant in plants if plant is not None and plant.is_plain]
+        plain = [plant for plant in plants if plant.is_plain]
         if len(plain) < len(plants) or len({plant.columns.size for plant in plain}) > 1:
             return None
         nobody, data = Point(game.tape, np.zeros(game.box.size)), []

@@ -18,6 +18,8 @@ from pyomo_games.traits.traits import Traits
 from pyomo_games.transforms.potential import usable_potential
 
 _NODES = 200
+# With more integers than this, even those nodes take longer than the climb that they spare.
+_MOST_SEARCHED = 300
 
 
 def potential(run: Run) -> Outcome:
@@ -30,7 +32,7 @@ def potential(run: Run) -> Outcome:
     problem, solution = Problem(run.game.joint_region, found.tape, found.form), None
     if run.game.box.integer.any() and is_large(problem.region):
         tangents = Maximizer(problem.region, run.options.engine, "the potential").tangents(problem, run.clock)
-        solution = tangents and _by_tangents(tangents, run.options.tolerance, problem.objective.constant)
+        solution = tangents and _by_tangents(tangents, problem, run.options.tolerance)
     if solution and solution.x is not None:
         remark = "It is not proved to be the potential's global maximum." * bool(solution.reason)
         start = Profile.pure(run.game, solution.x)
@@ -47,11 +49,13 @@ def potential(run: Run) -> Outcome:
     )
 
 
-def _by_tangents(tangents: Tangents, tolerance: float, constant: float) -> Solution | None:
+def _by_tangents(tangents: Tangents, problem: Problem, tolerance: float) -> Solution | None:
     if (relaxed := tangents.relaxed(0.0)).x is None:
         return None
-    gap = tolerance * abs(relaxed.value - constant)
+    gap = tolerance * abs(relaxed.value - problem.objective.constant)
     near = tangents.nearby(relaxed.x, relaxed.x, Limits(gap=gap, nodes=1), gap)
+    if near is not None and problem.region.integer.sum() > _MOST_SEARCHED:
+        return replace(near, reason="its search was stopped")
     return tangents.maximize(Aim(gap=gap), near.x if near else None, _NODES)
 
 
