@@ -68,3 +68,35 @@ def rooted(seed, random):
     f.goal = pyo.Objective(expr=money * (sum(revenues) - fees), sense=pyo.maximize)
     best, found = money * np.maximum(0, (1 - shares) * gains).sum(), solve(m).equilibrium.welfare
     assert abs(found - best) <= 2e-6 * max(best, 1), (found, best)
+
+
+def switched(seed, random):
+    """Big-M rows in every spelling, on variables that little else bounds."""
+    big, unit = pick(random, 1e4, 1e6, 1e9), pick(random, 1, 1, 100)
+    peaks, fees, least, lead = random.uniform(2, 20, 3), random.uniform(-20, 150, 3), *random.uniform(1, 15, 2)
+    m = pyo.ConcreteModel()
+    m.firm = f = pg.Player()
+    f.z, f.x = pyo.Var(range(3), within=pyo.Binary), pyo.Var(range(3), bounds=(0, pick(random, None, 1e9, 40 * unit)))
+
+    def rules(x, z, big):
+        yield big * z[0] - x[0]
+        yield big * (z[1] + z[2]) - x[1] - x[2]
+        yield x[2] - least + big * (1 - z[2])
+        yield x[0] - x[1] - lead + big * (2 - z[0] - z[1])
+
+    def profit(x, z):
+        revenue = sum((2 * peak - own) * own for peak, own in zip(peaks, x, strict=True)) - 0.1 * sum(x) ** 2
+        return revenue - sum(fee * on for fee, on in zip(fees, z, strict=True))
+
+    y = [variable / unit for variable in f.x.values()]
+    f.rules = pyo.ConstraintList(rule=[unit * rule >= 0 if seed % 2 else -rule <= 0 for rule in rules(y, f.z, big)])
+    if must := pick(random, 0, 0, 3):
+        f.must = pyo.Constraint(expr=sum(y) >= must)
+    f.goal = pyo.Objective(expr=profit(y, list(f.z.values())), sense=pyo.maximize)
+    best = -np.inf
+    for z in itertools.product((0, 1), repeat=3):
+        limits = {"type": "ineq", "fun": lambda x, z=z: [*rules(x, z, 200), sum(x) - must]}
+        x = minimize(lambda x, z=z: -profit(x, z), np.ones(3), bounds=[(0, 40)] * 3, constraints=limits, tol=1e-10).x
+        best = max(best, profit(x, z) if min(limits["fun"](x)) > -1e-7 else -np.inf)
+    found = solve(m).equilibrium.welfare
+    assert abs(found - best) <= 1e-5 * max(abs(best), 1), (found, best)

@@ -11,11 +11,13 @@ from collections import Counter
 from itertools import combinations, product
 
 import concept_games
+import disguises
 import numpy as np
 import pyomo.environ as pyo
+import smooth_games
 import wide_games
 from brute_force import Table, extreme_equilibria, rounded
-from concave_problems import gated, rooted
+from concave_problems import gated, rooted, switched
 from fuzzing import LIMIT, UnprovenError, attempt, pick, solve
 from games import random_integer_game
 from industrial_games import industrial
@@ -320,7 +322,8 @@ def peak_load(seed, random):
 
 
 CHECKS = (integer, decimals, table, shares, continuous, market, entry, inverse, reply, stages, followers, peak_load)
-CHECKS += (*wide_games.CHECKS, *concept_games.CHECKS, industrial, gated, rooted)
+CHECKS += (*wide_games.CHECKS, *concept_games.CHECKS, industrial, gated, rooted, switched)
+CHECKS += (*smooth_games.CHECKS, *disguises.CHECKS)
 CLASSES = {check.__name__: check for check in CHECKS}
 
 

@@ -21,6 +21,14 @@ def test_stock_scip_confirms_an_industrial_equilibrium(build):
         assert results.equilibrium.regrets[name] <= 1e-6 * max(1, payoff)
 
 
+def test_a_gate_of_1e9_is_as_good_as_a_tight_one():
+    results = pg.solve(m := breweries(0, 2, 1, 8, big_m=1e9))
+    tight = breweries(0, 2, 1, 8)
+    for variable in tight.component_data_objects(pyo.Var):
+        variable.set_value(m.find_component(variable.name).value, skip_validation=True)
+    assert results.status == "solved" and all(stock_gain(tight, firm.name) < 0.01 for firm in m.firm.values())
+
+
 def test_the_answer_does_not_depend_on_the_threads():
     m = generators(1, 3, 3, 8)
     one, three = (pg.solve(m, threads=threads, load_solutions=False).to_frame() for threads in (1, 3))
