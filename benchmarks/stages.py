@@ -1,11 +1,9 @@
-"""Leaders and followers at their target sizes and beyond. Building is included.
+"""The papers' games with stages, at their target sizes and beyond. Building is included.
 
 The baseline for each special method is the general one on the same model.
 """
 
-import networkx as nx
 import numpy as np
-import pyomo.environ as pyo
 from common import spread, timed
 
 import pyomo_games as pg
@@ -47,51 +45,15 @@ def uncertain(followers, scenarios, pieces, **options):
     return pg.solve(m, time_limit=60, **options)
 
 
-def by_hand(followers, scenarios, capacity, seed):
-    """A linear-quadratic leader, with a set of followers for each scenario."""
-    draw = np.random.default_rng(seed).uniform
-    heights, costs = draw(60, 140, scenarios).tolist(), draw(10, 30, followers).tolist()
-    m = pyo.ConcreteModel()
-    m.leader, m.follower = pg.Player(), pg.Player(range(followers), range(scenarios), stage=2)
-    m.leader.sales = pyo.Var(within=pyo.NonNegativeReals)
-    for firm in m.follower.values():
-        firm.sales = pyo.Var(bounds=(0, capacity))
-    prices = [heights[s] - m.leader.sales - sum(firm.sales for firm in m.follower[:, s]) for s in range(scenarios)]
-    m.leader.profit = pyo.Objective(expr=(sum(prices) / scenarios - 10) * m.leader.sales, sense=pyo.maximize)
-    for (f, s), firm in m.follower.items():
-        firm.profit = pyo.Objective(expr=(prices[s] - costs[f]) * firm.sales, sense=pyo.maximize)
-    return pg.solve(m, time_limit=60)
-
-
-def tolls(side, seed):
-    """A leader tolls a quarter of the arcs of a square grid, which `side` travellers cross on their cheapest paths."""
-    random, graph = np.random.default_rng(seed), nx.grid_2d_graph(side, side).to_directed()
-    nodes, arcs = list(graph), list(graph.edges)
-    tolled = np.flatnonzero(random.random(len(arcs)) < 0.25).tolist()
-    costs = [cost / (1 + (a in tolled)) for a, cost in enumerate(random.integers(2, 20, len(arcs)).tolist())]
-    m = pyo.ConcreteModel()
-    m.leader, m.traveller = pg.Player(), pg.Player(range(side), stage=2)
-    m.leader.toll = pyo.Var(tolled, bounds=(0, 50))
-    for k, traveller in m.traveller.items():
-        traveller.flow = flow = pyo.Var(range(len(arcs)), within=pyo.NonNegativeReals)
-        traveller.balance = pyo.ConstraintList()
-        for v in nodes:
-            leaving = sum(flow[a] if arc[0] == v else -flow[a] for a, arc in enumerate(arcs) if v in arc)
-            traveller.balance.add(leaving == (v == nodes[k]) - (v == nodes[-1 - k]))
-        traveller.paid = pyo.Expression(expr=sum(m.leader.toll[a] * flow[a] for a in tolled))
-        traveller.cost = pyo.Objective(expr=traveller.paid + sum(cost * flow[a] for a, cost in enumerate(costs)))
-    m.leader.revenue = pyo.Objective(expr=sum(t.paid for t in m.traveller.values()), sense=pyo.maximize)
-    return pg.solve(m, time_limit=20)
-
-
 def show(label, runs):
     """Print the statuses and times of some runs."""
     statuses = [str(results.status) for results, _ in runs]
     counts = ", ".join(f"{statuses.count(status)} {status}" for status in dict.fromkeys(statuses))
-    print(f"{label}: {counts}; {spread([seconds for _, seconds in runs])}", flush=True)
+    print(f"| {label} | {counts} | {spread([seconds for _, seconds in runs])} |", flush=True)
 
 
 if __name__ == "__main__":
+    print("| Game | Statuses | Time |\n|---|---|---|")
     show("gas, all equilibria", [timed(gas, *setting, find="all", pure=True) for setting in GAS])
     show("gas, one by diagonalization", [timed(gas, *setting, method="diagonalization") for setting in GAS])
     for ramps in (False, True):
@@ -100,9 +62,5 @@ if __name__ == "__main__":
         show(f"uncertain demand {size}", [timed(uncertain, *size)])
     for method in ("stochastic_stackelberg", "stackelberg"):
         show(f"uncertain demand (3, 3, 1) by {method}", [timed(uncertain, 3, 3, 1, method=method)])
-    for capacity in (None, 6):
-        show(f"by hand 10 x 5, capacity {capacity}", [timed(by_hand, 10, 5, capacity, seed) for seed in range(10)])
-    for side in (3, 4, 5):
-        show(f"tolls on {side} x {side} nodes", [timed(tolls, side, seed) for seed in range(5)])
     for size in ((5, 20), (7, 6), (8, 6), (9, 6), (11, 3)):
         show(f"peak load {size}", [timed(peak_load, *size, False)])

@@ -10,7 +10,7 @@ from pyomo_games.algebra.forms import Floats, Form, Point
 from pyomo_games.algebra.problem import Problem, Row
 
 _MOST_VARIABLES = 300
-_NEAR = 1e-6
+_NEAR, _ROUNDING = 1e-6, 1e-14
 
 
 def polish(problem: Problem, x: Floats, lower: Floats, upper: Floats, most: int = _MOST_VARIABLES) -> Floats:
@@ -37,11 +37,21 @@ def polish(problem: Problem, x: Floats, lower: Floats, upper: Floats, most: int 
             break
         # What the step ran into binds too.
         crossed, end = problem.region.violated_rows(moved), Point(problem.tape, moved)
+        # Rows that lie close together cannot all bind. The step then ends between them, and inside the looser ones.
+        depths = [_depth(row, end) for row, _ in binding]
+        if is_released := min(depths, default=0) < -_ROUNDING and max(depths) > _ROUNDING:
+            binding = [each for each, depth in zip(binding, depths, strict=True) if depth <= _ROUNDING]
         binding += [(row, row.upper if end.value(row.form) > row.upper else row.lower) for row in crossed]
         x = np.clip(moved, lower, upper)
-        if not crossed and np.array_equal(x, moved):
+        if not crossed and not is_released and np.array_equal(x, moved):
             break
     return x
+
+
+def _depth(row: Row, point: Point) -> float:
+    """How far a point is inside a row, relative to the row's terms."""
+    value = float(point.value(row.form))
+    return min(value - row.lower, row.upper - value) / (1 + float(point.magnitude(row.form)))
 
 
 def _on_smooth_branch(problem: Problem, x: Floats) -> Problem:

@@ -6,6 +6,7 @@ import numpy as np
 
 from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.problem import unit_of
 from pyomo_games.engines.base import Ending, Solution
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.task import Task
@@ -19,6 +20,7 @@ from pyomo_games.transforms.mpec import Cuts, Mpec
 _MOST_CUTS, _MOST_STRICT_CUTS = 5_000, 100
 # How far the leader stays from where a follower's better reply becomes feasible, relative to the row's terms.
 _MARGIN = 2e-5
+_FAINT = 1e-7
 
 
 class Cutting:
@@ -35,6 +37,7 @@ class Cutting:
             list[ReplyCut](),
         )
         game, self._refuted = traits.game, list[Floats]()
+        self._gains: dict[int, float] = {}
         self._has_duals = conditioned is traits and len(task.reacting) == len(game.followers)
         is_exact = traits.is_linear_quadratic and not traits.conditions.kinks and not traits.nonconvexity
         self._judged = [p for p in task.reacting if not (is_exact and p in game.continuous_followers)]
@@ -107,7 +110,11 @@ class Cutting:
             is_whole = (
                 game.box.integer[member.columns].all() and game.box.integer[game.tape.variables(member.utility)].all()
             )
-            if check.reply is not None and check.gain > (0.0 if is_whole else check.aim):
+            # A gain that SCIP cannot see hardly shrinks with more cuts. The tolerance then has the last word.
+            faint = min(check.allowed, _FAINT * unit_of(member.utility))
+            is_faint = 0.8 * self._gains.get(p, math.inf) < check.gain <= faint
+            self._gains[p] = check.gain or math.inf
+            if check.reply is not None and check.gain > (0.0 if is_whole else math.inf if is_faint else check.aim):
                 if p in game.continuous_followers and not self._traits.nonconvexity:
                     doubt = self._surprise(profile, p) if check.gain > 100 * check.allowed else ""
                 self._cut(p, check.reply, profile.mean, is_stalled)

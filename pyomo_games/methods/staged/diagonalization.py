@@ -1,6 +1,7 @@
 """`diagonalization`: several leaders take turns, each with a global reply that foresees the followers."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import chain
 
 import numpy as np
@@ -11,6 +12,7 @@ from pyomo_games.game.task import Task, related
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Aside, Method, Outcome, Run, unproved
 from pyomo_games.methods.staged.common import conclude, ruled_out, staged_referee, unless_scip_foresees, warm_profile
+from pyomo_games.methods.staged.trend import Trend
 from pyomo_games.replies.replier import NoBestReplyError, UnboundedError
 from pyomo_games.traits.family import Lead
 from pyomo_games.traits.traits import Traits
@@ -50,7 +52,12 @@ def _take_turns(run: Run, profile: Profile) -> Outcome:
     game = run.game
     decided, history, shortest = slice(game.players[game.leaders[-1]].stop), list[Floats](), np.inf
     decided = slice(game.decisions) if related(game, "follows") else decided
+    trend = Trend(game.box.integer[decided])
     for number in range(1, _MOST_ROUNDS + 1):
+        if (ahead := trend.limit()) is not None:
+            x = np.clip(np.append(ahead, profile.mean[len(ahead) :]), game.box.lower, game.box.upper)
+            with suppress(NoBestReplyError):
+                profile, shortest = _first_profile(run, x), np.inf
         before, was_content = profile.mean[decided], True
         faults = []
         for leader in game.leaders:
@@ -70,6 +77,7 @@ def _take_turns(run: Run, profile: Profile) -> Outcome:
         if not was_content and any(_distance(old, profile.mean[decided]) <= 1e-6 * step for old in history):
             return unproved(f"the leaders' best replies cycle, {_CLAIMS_NOTHING}")
         history.append(profile.mean[decided])
+        trend.add(before, history[-1])
         shortest = step if was_content else np.inf
     if was_content:
         return conclude(run, Lead(profile))

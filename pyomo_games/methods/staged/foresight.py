@@ -17,6 +17,7 @@ from pyomo_games.methods.staged.record import Record
 from pyomo_games.methods.staged.selection import Selection, selection_at
 from pyomo_games.methods.staged.table import Table
 from pyomo_games.modeling.errors import GameError
+from pyomo_games.optimality.pairs import Units
 from pyomo_games.replies.certificate import Referee
 from pyomo_games.traits.family import Lead
 from pyomo_games.traits.traits import Traits
@@ -51,6 +52,11 @@ class Foresight:
     def table(self) -> Table | None:
         """Every profile, if the game is finite and small."""
         return Table.of(self._traits, self._clock)
+
+    @cached_property
+    def units(self) -> Floats:
+        """For each variable, the size that the solver's tolerances are relative to."""
+        return Units(self.conditioned.conditions).unit[: self._game.box.size]
 
     @cached_property
     def has_ties(self) -> bool:

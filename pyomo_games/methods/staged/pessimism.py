@@ -33,6 +33,10 @@ _UNWRITTEN = "the followers' worst reaction is not piecewise linear, so only the
 class Searcher(Protocol):
     """What solves tasks with ties going their way."""
 
+    @property
+    def units(self) -> Floats:
+        """For each variable, the size that the solver's tolerances are relative to."""
+
     def search(self, task: Task, record: Record | None = None, clock: Clock | None = None) -> Record:
         """The best equilibrium of the followers for a task."""
 
@@ -179,8 +183,8 @@ class Pessimism:
         return [replace(part, task=replace(task, lower=lower, upper=upper)) for lower, upper in boxes], ""
 
     def _size(self, form: Form, x: Floats) -> float:
-        """The size of a form's terms, where a variable counts as at least 1, or as its range if that is less."""
-        widths = np.minimum(self._task.upper - self._task.lower, 1.0)
+        """The size of a form's terms, where a variable counts as at least its unit and 1, or as its range."""
+        widths = np.minimum(self._task.upper - self._task.lower, np.maximum(self._searcher.units, 1.0))
         return float(Point(self._tape, np.maximum(np.abs(x), widths)).magnitude(form))
 
     def _relax(self, part: _Part, margin: float, edge: Floats | None = None) -> tuple[float, Floats | None]:

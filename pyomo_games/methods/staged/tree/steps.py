@@ -25,7 +25,7 @@ class Steps:
         self._moves = np.array(
             [*moves, *-moves, *(a * i + b * j for i, j in pairs for a, b in product((1, -1), repeat=2))]
         )
-        steps = self._moves.copy()
+        steps, self._moves_uses = self._moves.copy(), self._moves @ self._uses
         # A step of continuous decisions alone rules out the more, the shorter it is.
         steps[~steps[:, region.integer].any(axis=1)] *= 1e-3
         steps = steps[self._improves(steps)]
@@ -51,6 +51,7 @@ class Steps:
         """A step that the node's point could take, changed by short moves for as long as it gets harder to escape."""
         steps, thresholds, least = self._steps, self._thresholds, np.inf
         values, found = self._features.values(node.z) + NEAR, list[tuple[Floats, Floats]]()
+        room = np.maximum(self._ends - values + self._features.is_stepped, NEAR)
         while (
             len(found) <= _MOST_MOVES and least > 1 and len(places := np.flatnonzero((values < thresholds).all(axis=1)))
         ):
@@ -59,7 +60,8 @@ class Steps:
                 break
             place, least = places[ease.argmin()], ease.min()
             found.append((steps[place], thresholds[place]))
-            steps = steps[place] + self._moves
+            # Most moves leave a row without room, which one comparison shows.
+            steps = steps[place] + self._moves[np.all(self._moves_uses < room - steps[place] @ self._uses, axis=1)]
             steps = steps[self._improves(steps)]
             thresholds = self._along(steps)
         return None if not found else Choice(found[0][1]) if len(found) == 1 else self.learn(found[-1][0])
