@@ -5,6 +5,7 @@ from typing import Any, overload
 from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.compiler.compile import compile_game
 from pyomo_games.game.profile import Profile
+from pyomo_games.methods.continuous.warm import supply_multipliers
 from pyomo_games.methods.staged.referee import referee_of
 from pyomo_games.replies.certificate import Certificate
 from pyomo_games.replies.parallel import available_cores
@@ -32,11 +33,14 @@ def verify(model: Any, equilibrium: Equilibrium | Results | None = None, **optio
     clock, game = Clock(settings.time_limit), compile_game(model)
     asked = equilibrium._options if isinstance(equilibrium, Results) and options.get("ties") is None else {}
     ties = asked.get("ties", settings.ties)
-    referee = referee_of(Traits(game, families()), settings.engine, settings.tolerance, clock, ties)
+    traits = Traits(game, families())
+    referee = referee_of(traits, settings.engine, settings.tolerance, clock, ties)
     referee.threads = settings.threads or available_cores()
 
     def certify(profile: Profile) -> Certificate:
         try:
+            if settings.engine == "auto":
+                supply_multipliers(traits, profile, clock)
             return referee.certify(profile)
         except OutOfTimeError:
             return referee.last_look(profile)

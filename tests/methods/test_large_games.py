@@ -337,6 +337,16 @@ def test_a_warm_start_that_is_of_no_use_does_no_harm(change):
     assert warm == pytest.approx(values(m.total.values()), rel=1e-9)
 
 
+def test_a_large_answer_is_verified_without_replies_and_only_in_its_own_market(monkeypatch):
+    m = supply_chains(3, 10, 4)
+    results = pg.solve(m)
+    with monkeypatch.context() as patched:
+        patched.setattr(Replier, "problem", None)
+        assert pg.verify(m) and pg.verify(m.clone()) and pg.verify(m, results)
+    m.level = 1.02
+    assert pg.verify(m).is_equilibrium is False
+
+
 def test_a_warm_start_picks_the_equilibrium_near_it():
     m = pg.models.differentiated_oligopoly([30, 31], [1, 1.1], 20, [-0.7, -0.77], 12)
     for start, end in (((1, 11), (0, 12)), ((11, 1), (12, 0)), ((6, 6), (6.25, 6.25))):
