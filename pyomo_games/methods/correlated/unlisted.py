@@ -107,6 +107,7 @@ class UnlistedSource:
         game, tape = self._game, self._game.tape.copy()
         prices: dict[tuple[int, int], list[Form]] = {}
         for (player, told, instead), dual in zip(rules.tolist(), duals.tolist(), strict=True):
+            self._run.clock.check()
             utility, points = self._utilities[player], self._points[player]
             obeying = utility if told == ANYTHING else game.deviating(utility, player, points[told], tape)
             margin = obeying - game.deviating(utility, player, points[instead], tape)
@@ -114,7 +115,7 @@ class UnlistedSource:
         always = Form.total(
             [self._goal, *(form for p in range(len(self._points)) for form in prices.pop((p, ANYTHING), []))]
         )
-        lifting = Lifting(self._region, tape, [always], with_bits=True, spare=len(prices))
+        lifting = Lifting(self._region, tape, [always], with_bits=True, spare=len(prices), clock=self._run.clock)
         terms, rows, (lower, upper) = [lifting.form(always)], [], self._region.implied_bounds
         for ((player, told), forms), column in zip(prices.items(), lifting.spare, strict=True):
             member, x, has = game.players[player], self._points[player][told], Form.symbol(column)

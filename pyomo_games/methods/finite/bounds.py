@@ -19,6 +19,8 @@ from pyomo_games.traits.tables import Tables
 
 _SHARE_OF_TIME = 0.1
 _MOST_CELLS = 1_000_000
+# Neither intervals nor the writing of a solver's model can be stopped, so a longer goal goes without them.
+_MOST_TERMS = 20_000
 
 
 def note_bound(run: Run, level: float) -> None:
@@ -28,12 +30,23 @@ def note_bound(run: Run, level: float) -> None:
         run.findings.bound = sign * level
 
 
+def highest_within(run: Run, lower: Floats, upper: Floats) -> float:
+    """A bound on the goal in a box, by intervals."""
+    return math.inf if _length(run) > _MOST_TERMS else float(Ranges(run.game.tape, lower, upper).of(run.goal.form)[1])
+
+
+def _length(run: Run) -> int:
+    return len(run.goal.form.terms) + sum(len(part.terms) for atom in run.game.tape.atoms for part in atom.arguments)
+
+
 def bound_by_cooperation(run: Run) -> None:
     """Under a time limit, note what the players could reach together, as far as one node of a search proves it."""
     if run.options.find in ("best", "worst") and run.options.time_limit is not None and run.findings.bound is None:
         region, goal = run.game.joint_region, run.goal.form
-        note_bound(run, float(Ranges(run.game.tape, *region.implied_bounds).of(goal)[1]))
+        note_bound(run, highest_within(run, *region.implied_bounds))
         clock = Clock(_SHARE_OF_TIME * run.clock.check())
+        if _length(run) > _MOST_TERMS:
+            return
         with suppress(OutOfTimeError, GameError):
             search = Optimizer(region, "scip", "the bound on the criterion", most_nodes=1)
             note_bound(run, search.maximize(Problem(region, run.game.tape, goal), clock).bound)
@@ -43,6 +56,6 @@ def bound_by_lists(run: Run, points: list[Floats]) -> None:
     """Note the most that the goal reaches on lists that hold every strategy of every equilibrium."""
     if run.options.find in ("best", "worst"):
         lower, upper = (np.concatenate([pick(rows, axis=0) for rows in points]) for pick in (np.min, np.max))
-        note_bound(run, float(Ranges(run.game.tape, lower, upper).of(run.goal.form)[1]))
-        if math.prod(map(len, points)) <= _MOST_CELLS and len(points) <= 30:
+        note_bound(run, highest_within(run, lower, upper))
+        if math.prod(map(len, points)) <= _MOST_CELLS and len(points) <= 30 and not run.clock.is_over:
             note_bound(run, float(Tables(run.traits, points).of_form(run.goal.form).max()))

@@ -99,7 +99,7 @@ def _tying_reply(run: Run, sample: Sample, profile: Profile, player: int) -> Ite
         return
     problem = run.referee.repliers[player].problem(profile)
     size, payoff = problem.region.size, problem.objective - problem.objective.constant
-    lifting = Lifting(problem.region, problem.tape, [payoff], with_bits=True)
+    lifting = Lifting(problem.region, problem.tape, [payoff], with_bits=True, clock=run.clock)
     region = lifting.region.with_rows([Row(lifting.distance(x, range(size)), 1.0, math.inf) for x in sample.of(player)])
     best = _solved(run, Problem(region, lifting.tape, lifting.form(payoff)))
     current = Problem(problem.region, problem.tape, payoff).value(profile.strategies[player].points[0])

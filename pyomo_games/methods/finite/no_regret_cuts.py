@@ -52,10 +52,9 @@ def no_regret_cuts(run: Run) -> Outcome:
     if (tables := _small_tables(run) or _location_tables(run)) is not None:
         return collect_listed(run, tables.points) if run.goal.wants_list else _best_cell(run, tables)
     search = _Search(run)
-    is_lazy = search.master.is_linear and run.traits.is_finite and run.options.engine in ("auto", "scip")
     try:
         search.follow_replies(start.mean)
-        if is_lazy:
+        if search.master.is_linear and run.traits.is_finite and run.options.engine in ("auto", "scip"):
             from pyomo_games.engines.lazy import maximize_lazily
 
             gap = maximize_lazily(search.problem, search, run.clock)

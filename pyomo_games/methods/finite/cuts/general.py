@@ -21,11 +21,14 @@ class GeneralMaster:
         tape, involves = game.tape, game.owners.involves
         self._own, forms = [], [run.goal.form]
         for p, member in enumerate(game.players):
+            run.clock.check()
             flat = tape.expand(member.utility)
             self._own.append(Form({m: c for m, c in flat.terms.items() if any(involves(s, p) for s in m)}))
             rivals = Form({tuple(s for s in m if not involves(s, p)): 1.0 for m in self._own[p].terms})
             forms += [flat if spare else self._own[p], rivals]
-        self.lifting = Lifting(game.joint_region, tape, forms, with_bits=run.traits.is_finite, spare=spare)
+        self.lifting = Lifting(
+            game.joint_region, tape, forms, with_bits=run.traits.is_finite, spare=spare, clock=run.clock
+        )
         self.region = self.lifting.region
         self.is_linear = all(self.region.tape.degree(self.form(form)) <= 1 for form in forms)
 

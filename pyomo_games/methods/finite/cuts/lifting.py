@@ -6,23 +6,34 @@ from functools import reduce
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats, Form, Monomial, Tape, Terms, accumulate
 from pyomo_games.algebra.problem import Region, Row
 
 _MOST_BITS = 12
 _MOST_PRODUCTS_IN_A_TERM = 2_000
+# Each product takes three rows. With more of them, a solver would spend its time on reading the problem.
+_MOST_PRODUCTS = 15_000
 
 
 class Lifting:
     """A region with its own variables first, then their bits, products of bits, and `spare` binaries.
 
     The products are those that `forms`, which are written on `tape`, and the region's rows need.
-    What is not a polynomial in small integers stays nonlinear. With `with_bits` every bounded
+    What is not a short polynomial in small integers stays nonlinear. With `with_bits` every bounded
     integer has bits, so that a point can be cut off.
     """
 
-    def __init__(self, region: Region, tape: Tape, forms: Iterable[Form], with_bits: bool, spare: int = 0) -> None:
-        self._source, self._size = tape, region.size
+    def __init__(
+        self,
+        region: Region,
+        tape: Tape,
+        forms: Iterable[Form],
+        with_bits: bool,
+        spare: int = 0,
+        clock: Clock | None = None,
+    ) -> None:
+        self._source, self._size, self._clock = tape, region.size, clock or Clock()
         self._lower, upper = region.implied_bounds
         spans = np.where(region.integer, upper - self._lower, np.inf)
         self._widths = {j: int(spans[j]).bit_length() for j in np.flatnonzero(np.isfinite(spans)).tolist()}
@@ -35,6 +46,7 @@ class Lifting:
             self._in_bits(column)
         for form in (*forms, *(row.form for row in region.nonlinear)):
             for monomial in tape.expand(form).terms:
+                self._clock.check()
                 self._linear[monomial] = self._linear.get(monomial) or self._linearized(monomial)
         self.spare = list(range(self._count, self._count + spare))
         extra = self._count + spare - region.size
@@ -61,10 +73,8 @@ class Lifting:
     def _linearized(self, monomial: Monomial) -> Form | None:
         if len(monomial) < 2 or any(self._widths.get(symbol, math.inf) > _MOST_BITS for symbol in monomial):
             return None
-        if (
-            math.prod(self._widths[symbol] + bool(self._lower[symbol]) for symbol in monomial)
-            > _MOST_PRODUCTS_IN_A_TERM
-        ):
+        count = math.prod(self._widths[symbol] + bool(self._lower[symbol]) for symbol in monomial)
+        if count > min(_MOST_PRODUCTS_IN_A_TERM, _MOST_PRODUCTS - len(self._products)):
             return None
         terms: Terms = {}
         for factors, value in reduce(Form.__mul__, map(self._in_bits, monomial)).terms.items():
@@ -81,6 +91,7 @@ class Lifting:
             Row(self._in_bits(j) - Form.symbol(j), 0.0, 0.0) for j, bits in self.bits.items() if bits not in ([j], [])
         ]
         for factors, column in self._products.items():
+            self._clock.check()
             rows += [Row(Form({(bit,): 1.0, (column,): -1.0}), 0.0, math.inf) for bit in factors]
             rows.append(Row(Form({(column,): -1.0, **{(bit,): 1.0 for bit in factors}}), -math.inf, len(factors) - 1.0))
         return rows
@@ -89,6 +100,7 @@ class Lifting:
         """A form of the source tape, or of a longer one, in the lifted space."""
         source = source or self._source
         terms: Terms = {}
+        self._clock.check()
         for monomial, value in source.expand(form).terms.items():
             linear = self._linear.get(monomial)
             accumulate(terms, (linear or self.tape.transfer(Form({monomial: 1.0}), source, Form.symbol)).terms, value)

@@ -2,11 +2,14 @@
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.algebra.problem import Region
 
 
-def fix_decisions(region: Region, lower: Floats, upper: Floats, least: Floats, most: Floats) -> tuple[Floats, Floats]:
+def fix_decisions(
+    region: Region, lower: Floats, upper: Floats, least: Floats, most: Floats, clock: Clock
+) -> tuple[Floats, Floats]:
     """Tighter bounds on the best replies that lie within `lower` and `upper`, for profits from `least` to `most`.
 
     Item i dominates item k if it takes no more of any row and is always worth more: no best reply then
@@ -28,6 +31,7 @@ def fix_decisions(region: Region, lower: Floats, upper: Floats, least: Floats, m
     itself = np.eye(region.size, dtype=bool)
     positive, negative = np.maximum(matrix, 0), np.minimum(matrix, 0)
     while True:
+        clock.check()
         # Column k of each pair of arrays holds the bounds that follow from x[k] = 1, or from x[k] = 0.
         held = np.where(dominates | itself, 1.0, lower[:, None]), upper[:, None]
         left = lower[:, None], np.where(dominates.T | itself, 0.0, upper[:, None])

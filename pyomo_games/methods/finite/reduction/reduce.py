@@ -33,6 +33,7 @@ def reduce_game(run: Run) -> list[Floats]:
         replier.any_strategy()
     bound_by_cooperation(run)
     points = _location_lists(run) or _Lister(run).lists()
+    bound_by_lists(run, points)
     stale = set(range(len(points)))
     while stale:
         player = min(stale, key=lambda p: len(points[p]))
@@ -126,7 +127,7 @@ class _Lister:
             for player, member in enumerate(self._players):
                 if (profits := self._profits(player)) is not None:
                     box = self._lower[member.columns], self._upper[member.columns]
-                    fixed = fix_decisions(self._run.traits.regions[player], *box, *profits)
+                    fixed = fix_decisions(self._run.traits.regions[player], *box, *profits, self._run.clock)
                     changed |= not np.array_equal(box, fixed)
                     self._lower[member.columns], self._upper[member.columns] = fixed
 
