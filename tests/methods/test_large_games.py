@@ -386,19 +386,21 @@ def test_in_the_gas_market_only_what_is_full_has_a_fee_and_stored_gas_earns_its_
     assert then - now == pytest.approx(0.3 + m.store_fee["city", t].value)
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(12))
 def test_long_sums_are_read_as_pyomo_evaluates_them(seed):
     random, m = np.random.default_rng(seed), pyo.ConcreteModel()
     m.p, m.k = pg.Player(), pyo.Param(initialize=3, mutable=True)
     m.p.x = x = pyo.Var(range(90), initialize=lambda *_: random.normal())
-    x[5].fixed = seed == 1
+    x[5].fixed = seed in (1, 6, 7)
 
     def long_sum():
         picks = random.integers(90, size=100).tolist() if seed % 2 else range(90)
         return sum(int(random.integers(-3, 4)) * x[j] for j in picks) + [0, 2.5, m.k * x[1]][seed % 3]
 
-    rest = [0, 1, x[0] ** 3, pyo.exp(x[1]), x[2] * x[3], m.k][seed]
-    m.p.cost = pyo.Objective(expr=sum(x[j] * long_sum() for j in range(8)) + long_sum() * x[9] + rest)
+    rest = [0, 1, x[0] ** 3, pyo.exp(x[1]), x[2] * x[3], m.k][seed % 6]
+    pairs = sum((i - 2 * j) * (m.k if i == 7 else 1) * x[i] * x[j] for i in range(45) for j in range(50))
+    rows = sum(x[j] * long_sum() for j in range(8)) + long_sum() * x[9]
+    m.p.cost = pyo.Objective(expr=[rows + rest, rest - 0.5 * rows, pairs + rows + rest, 2 * (rest - pairs)][seed % 4])
     m.p.row = pyo.Constraint(expr=long_sum() <= 1)
     game = compile_game(m)
     point, (player,) = Point(game.tape, values(game.variables)), game.players
