@@ -34,7 +34,8 @@ class Writer:
     `functions` are the library's `sum` (of an iterable), `exp`, `log`, `sin` and `cos`. The other
     functions are built from these. With `fraction`, `require` and `is_count`, which make a variable from 0 to 1, add a
     constraint and recognise a whole number from 0, a share becomes a variable. `step(symbol, arguments)` writes
-    a choice or a step. `stand_in` may replace an atom's expression, say by a new variable.
+    a choice or a step, and `power` replaces `**`.
+    `stand_in` may replace an atom's expression, say by a new variable.
     """
 
     def __init__(
@@ -46,6 +47,7 @@ class Writer:
     ) -> None:
         self._tape, self._variables, self._functions, self._stand_in = tape, variables, functions, stand_in
         self._atoms: dict[int, Any] = {}
+        self._power = functions.get("power", pow)
 
     def write(self, form: Form) -> Any:
         """The expression of a form."""
@@ -85,7 +87,7 @@ class Writer:
             for symbol, repeats in groupby(monomial):
                 factor = self._variables[symbol] if symbol < self._tape.size else self._atoms[symbol]
                 count = len(list(repeats))
-                product = product * (factor if count == 1 else factor**count)
+                product = product * (factor if count == 1 else self._power(factor, count))
             return product
 
         return self._functions["sum"](term(monomial, float(value)) for monomial, value in form.terms.items())
@@ -102,7 +104,7 @@ class Writer:
             case "exp" | "log" | "sin" | "cos":
                 return self._functions[function](first)
             case "pow" if isinstance(arguments[1], float):
-                return first ** arguments[1]
+                return self._power(first, arguments[1])
             case "pow" if not isinstance(first, float):
                 return exp(arguments[1] * self._functions["log"](first))
             case "pow" if first > 0:

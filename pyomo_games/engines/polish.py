@@ -13,8 +13,10 @@ _MOST_VARIABLES = 300
 _NEAR, _ROUNDING = 1e-6, 1e-14
 
 
-def polish(problem: Problem, x: Floats, lower: Floats, upper: Floats, most: int = _MOST_VARIABLES) -> Floats:
-    """A stationary point on the bounds and rows that bind at `x`, with the integers held.
+def polish(
+    problem: Problem, x: Floats, lower: Floats, upper: Floats, most: int = _MOST_VARIABLES, near: float = _NEAR
+) -> Floats:
+    """A stationary point on the bounds and rows that bind at `x`, or are `near` to, with the integers held.
 
     Nothing is proved about it: the caller keeps it only if it is feasible and no worse.
     """
@@ -25,7 +27,9 @@ def polish(problem: Problem, x: Floats, lower: Floats, upper: Floats, most: int 
     start = Point(problem.tape, x)
     binding: list[tuple[Row, float]] = []
     for row in problem.region.rows:
-        value, room = start.value(row.form), _NEAR * (1 + start.magnitude(row.form))
+        value, room = start.value(row.form), near * (1 + start.magnitude(row.form))
+        is_broken = not row.lower <= value <= row.upper
+        room = _NEAR * (1 + start.magnitude(row.form)) if is_broken or row.lower == row.upper else room
         binding += [(row, side) for side in {row.lower, row.upper} if abs(value - side) <= room]
     for _ in range(4):
         free = np.flatnonzero(~problem.region.integer & (x > lower) & (x < upper)).tolist()

@@ -149,8 +149,13 @@ def _sharpened(piece: Problem, rough: Floats, clock: Clock) -> Floats | None:
     # A Newton step cannot be stopped, and takes a time that is cubic in the variables.
     most = int(min(_MOST_POLISHED, max(200, 300 * seconds ** (1 / 3))))
     best = polish(piece, rough, region.lower, region.upper, most)
-    if region.contains(best, 1e-10) and piece.value(best) >= piece.value(rough) - _noise(piece, rough):
+    least = piece.value(rough) - _noise(piece, rough)
+    if region.contains(best, 1e-10) and piece.value(best) >= least:
         return best
+    # A cut that touches the followers' reactions is close to binding all around, and need not bind at the optimum.
+    freer = polish(piece, rough, region.lower, region.upper, most, near=0.0)
+    if region.contains(freer, 1e-10) and piece.value(freer) >= least:
+        return freer
     nearest = polish(replace(piece, objective=Form()), rough, region.lower, region.upper, most)
     feasible = [x for x in (best, nearest) if region.contains(x, 1e-10)] or [
         x for x in (nearest, rough) if region.contains(x)
