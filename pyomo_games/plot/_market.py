@@ -42,7 +42,8 @@ def market(answer: Any, market: Any = None, ax: Any = None) -> Any:
     right, prices = ax.twinx(), [profile.value(chosen.price[good]) for good in goods]
     style = {"linestyle": "-" if is_numeric else "", "markerfacecolor": "white", "markersize": 6 * (len(goods) < 100)}
     (entries["price"],) = right.plot(places, prices, color="black", marker="o", **style)
-    right.update_datalim([(places[0], 0.0)])
+    if min(prices) >= 0 and max(prices) > 0:
+        right.set_ylim(0, 1.08 * max(prices))
     right.set_ylabel("price")
     right.spines["top"].set_visible(False)
     if is_numeric:

@@ -78,3 +78,11 @@ def test_random_economies_agree_with_brute_force():
 
 def test_random_integer_games_agree_with_brute_force():
     assert {check_least_regret(seed) for seed in range(30)} == {True, False}
+
+
+def test_a_sweep_for_the_closest_profile_gives_its_values():
+    def pennies(prize):
+        return pg.models.normal_form([[prize, 0], [0, 1]], [[0, 2], [5, 0]])
+
+    row = pg.sweep(pennies, {"prize": [3]}, find="closest", progress=False).iloc[0]
+    assert (row["regret"], row["player[0]"], row["player[1]"]) == (1, 0, 2)

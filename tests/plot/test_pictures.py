@@ -102,3 +102,17 @@ def test_a_missing_extra_names_its_pip_command(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(pg.GameError, match=r'pip install "pyomo-games\[plot\]"'):
         pg.plot.payoffs(pg.solve(cournot()))
+
+
+def test_a_market_shows_each_firms_sales_and_the_price():
+    plant = pyo.ConcreteModel()
+    plant.q = pyo.Var([1, 2], bounds=(0, None))
+    plant.cost = pyo.Objective(expr=10 * sum(plant.q.values()))
+    game = pg.compete(plant, ["a", "b"])
+    game.market = pg.Market([1, 2], sales="q", inverse_demand=lambda total, t: 10 + 30 * t - total)
+    results = pg.solve(game)
+    sales, prices = pg.plot.market(results).figure.axes
+    assert [bar.get_y() + bar.get_height() for bar in sales.patches] == pytest.approx([10, 20, 20, 40])
+    assert prices.lines[0].get_ydata() == pytest.approx([20, 30])
+    with pytest.raises(pg.GameError, match="Did you mean 'market'"):
+        pg.plot.market(results, market="markets")

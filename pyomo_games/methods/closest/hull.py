@@ -68,18 +68,20 @@ class Hull:
         self._lp.add_columns(np.array([value / self._money]), 0.0, np.inf, entries)
         return True
 
-    def close(self, gap: float) -> None:
-        """Go on until the bounds are within a gap, or no more can be learnt."""
+    def close(self, gap: float, until: float = math.inf) -> bool:
+        """Go on until the bounds are within a gap, or no more can be learnt. False if time passes `until` first."""
         self._radius = min(self._radius, self._widest / _MOST_GROWTH)
         idle, each = 0, gap / (8 * len(self._sellers))
         self._try(self.prices, each)
         for number in range(_MOST_ROUNDS):
             if self.upper - self.lower <= gap or idle > _MOST_IDLE or self._radius > self._widest:
-                return
+                break
+            if self._run.clock.elapsed > until:
+                return False
             self._run.note(f"price_takers: round {number + 1}, prices open by {self.upper - self.lower:.3g}")
             proposal = self._propose(gap)
             if self.upper - self.lower <= gap:
-                return
+                break
             if proposal is None or self.upper - proposal[1] <= gap / 2:
                 idle, self._radius = idle + 1, 4 * self._radius
                 continue
@@ -89,6 +91,7 @@ class Hull:
             idle = 0 if len(self._columns) > count or self.upper < before else idle + 10
             if is_at_edge and before - self.upper >= 0.5 * (before - forecast):
                 self._radius *= 2
+        return True
 
     def _try(self, prices: Floats, gap: float) -> None:
         run, sellers = self._run, self._sellers
