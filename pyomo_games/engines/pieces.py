@@ -21,13 +21,19 @@ _ROUNDING = 1e-11
 _FARTHEST = 1e9
 
 
+def suits_pieces(problem: Problem, pairs: list[tuple[int, int]]) -> bool:
+    """Whether a quadratic has products that lack the bounds which SCIP needs."""
+    if problem.quadratic is None:
+        return False
+    used = [j for monomial in problem.quadratic.terms if len(set(monomial)) == 2 for j in monomial]
+    lower, upper = (ends[used] for ends in problem.region.implied_bounds)
+    return bool(np.any(np.isinf(upper - lower) if len(pairs) <= _FEW_PAIRS else np.isinf(lower) & np.isinf(upper)))
+
+
 def maximize_by_pieces(problem: Problem, pairs: list[tuple[int, int]], clock: Clock) -> Solution | None:
-    """The proved maximum; None if SCIP suits the problem better, or some piece has no proved maximum."""
+    """The proved maximum; None if the problem is of another kind, or some piece has no proved maximum."""
     region, form = problem.region, problem.quadratic
     if form is None or region.nonlinear or region.integer.any() or region.size > _MOST_VARIABLES:
-        return None
-    lower, upper = (ends[[j for m in form.terms if len(set(m)) == 2 for j in m]] for ends in region.implied_bounds)
-    if not np.any(np.isinf(upper - lower) if len(pairs) <= _FEW_PAIRS else np.isinf(lower) & np.isinf(upper)):
         return None
     if np.nan_to_num(np.abs([*region.linear.lower, *region.linear.upper]), posinf=0).max(initial=0) > _FARTHEST:
         return None

@@ -1,12 +1,13 @@
 """A maximum with complementary pairs at full precision, whatever the sizes of the objective and the bounds."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from itertools import product
 
 import numpy as np
 
-from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.exact import common_step
 from pyomo_games.algebra.forms import Floats, Form, Point
 from pyomo_games.algebra.intervals import Ranges
@@ -14,7 +15,7 @@ from pyomo_games.algebra.problem import Problem, Region
 from pyomo_games.engines.base import Ending, Solution, UnsupportedError
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.engines.pairs import CEILINGS, Pairs, maximize_with_pairs
-from pyomo_games.engines.pieces import maximize_by_pieces
+from pyomo_games.engines.pieces import maximize_by_pieces, suits_pieces
 from pyomo_games.engines.polish import polish
 from pyomo_games.engines.search import is_at_a_pole
 from pyomo_games.modeling.errors import GameError
@@ -54,6 +55,13 @@ def precise_maximum(whole: Problem, pairs: Pairs, clock: Clock, subject: str) ->
         if is_last or measure > size / 100 or not math.isfinite(gap):
             break
         size, level = measure, value - measure
+    if not is_closed and gap <= _noise(problem, found.x) * unit:
+        # A payoff near 0 among large terms is finer than SCIP can tell. Solving each piece leaves only rounding.
+        with suppress(OutOfTimeError):
+            exact = maximize_by_pieces(problem, pairs, Clock(clock.check() / 2))
+            if exact is not None and exact.x is not None:
+                gap = abs(exact.value - found.value) * unit
+                is_closed = gap <= 1e-12 * _continuous_size(problem, found.x) * unit
     return replace(found, value=value, bound=value + (0.0 if is_closed else gap))
 
 
@@ -77,7 +85,7 @@ def _scaled_maximum(problem: Problem, pairs: Pairs, clock: Clock, subject: str) 
             relaxed.x is not None and math.isfinite(relaxed.bound) and region.contains(relaxed.x)
         ):
             return relaxed
-    exact = maximize_by_pieces(problem, pairs, clock)
+    exact = maximize_by_pieces(problem, pairs, clock) if suits_pieces(problem, pairs) else None
     bounded = problem if exact else _with_derived_bounds(problem, pairs, clock)
     reached = Solution(Ending.FAILED)
     for most in CEILINGS:
