@@ -1,14 +1,22 @@
 PYTHON ?= python3
+OLDEST_PYTHON ?= python3.10
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint docs pictures fuzz benchmarks
+.PHONY: demo test test-oldest lint docs pictures fuzz benchmarks
 
 demo: $(VENV)/installed
 	$(BIN)/pyomo-games solve models/knapsack.py models/knapsack.dat
 
 test: $(VENV)/installed
 	$(BIN)/python -m pytest -q -n 2
+
+# The floors of pyproject.toml, on the oldest Python. Without the extras for Dask and units, their tests are skipped.
+test-oldest:
+	$(OLDEST_PYTHON) -m venv .venv-oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml >.venv-oldest/floors.txt
+	.venv-oldest/bin/python -m pip install --quiet -r .venv-oldest/floors.txt --editable ".[plot,excel]" pytest pytest-xdist
+	.venv-oldest/bin/python -m pytest -q -n 2
 
 lint: $(VENV)/installed
 	$(BIN)/ruff check .

@@ -114,4 +114,26 @@ def disguised_list(seed, random):
     assert len(found) == len(wanted) and np.allclose(*lists, atol=1e-4), lists
 
 
-CHECKS = (disguised_industry, disguised_market, disguised_list)
+def break_even(seed, random):
+    """A constant that brings each payoff at an equilibrium to 0, among terms of 1e4 and more, leaves it proved."""
+    m = [
+        lambda: generators(seed, 2, 2, 4, pick(random, "linear", "isoelastic"), pick(random, "linear", "power")),
+        lambda: generators(seed, 3, 3, 6, fuel=pick(random, "linear", "quadratic")),
+        lambda: supply_chains(
+            2, 4, 2, pick(random, "quadratic", "power"), pick(random, "linear", "exponential"), seed=seed
+        ),
+        lambda: many_firms(3, pick(random, "elastic", "exponential"), "cubic", seed=seed),
+        lambda: market(
+            [0.4, 0.6], random.uniform(60, 120, 2), random.uniform(5, 20, 1), random.uniform(5, 30, 3), 1, 15
+        ),
+        lambda: mills(seed, 2, 2, 2),
+    ][seed % 6]()
+    money, found = pick(random, 1, 30, 1e3), solve(m, pure=True).equilibrium
+    if found is not None:
+        found.load()
+        for goal in m.component_data_objects(pyo.Objective, active=True):
+            goal.expr = money * (goal.expr - pyo.value(goal))
+        assert solve(m, pure=True, warmstart=True).status == "solved"
+
+
+CHECKS = (disguised_industry, disguised_market, disguised_list, break_even)

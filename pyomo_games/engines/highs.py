@@ -28,7 +28,12 @@ _OPTIONS = {
     "qp_regularization_value": 0.0,
     "small_matrix_value": 1e-12,
 }
-_INTERRUPTS = ("kCallbackSimplexInterrupt", "kCallbackMipInterrupt", "kHighsCallbackQpInterrupt")
+# Older releases have no callback in a QP, and keep only its time limit.
+_INTERRUPTS = [
+    getattr(highspy.cb.HighsCallbackType, name)
+    for name in ("kCallbackSimplexInterrupt", "kCallbackMipInterrupt", "kHighsCallbackQpInterrupt")
+    if hasattr(highspy.cb.HighsCallbackType, name)
+]
 
 
 def new_highs() -> Any:
@@ -61,8 +66,8 @@ def run(highs: Any, clock: Clock) -> Any:
 
     highs.setOptionValue("time_limit", highs.getRunTime() + remaining)
     highs.setCallback(stop_if_due, None)
-    for name in _INTERRUPTS:
-        highs.startCallback(getattr(highspy.cb.HighsCallbackType, name))
+    for kind in _INTERRUPTS:
+        highs.startCallback(kind)
     # HiGHS swallows an exception from a callback, so Ctrl-C is noted and raised afterwards.
     listens = current_thread() is main_thread() and signal.getsignal(signal.SIGINT) is signal.default_int_handler
     if listens:

@@ -14,8 +14,8 @@ from pyomo_games.modeling.text import read_text
 from pyomo_games.models._normal_form import check_size, table_model
 
 _MOST_BYTES = 64 * 2**20
-_TOKEN = re.compile(r'"(?:[^"\\]++|\\.)*+"|#[^\n]*|[{}",]|[^\s{}",#]+', re.DOTALL)
-_NUMBER = re.compile(r"[-+]?(?:[0-9]{1,300}/[0-9]{1,300}|(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
+_TOKEN = re.compile(r'"[^"\\]*(?:\\.[^"\\]*)*"|#[^\n]*|[{}",]|[^\s{}",#]+', re.DOTALL)
+_NUMBER = re.compile(r"[-+]?(?:[0-9]{1,300}/[0-9]{1,300}|(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)")
 _COUNT = re.compile(r"[0-9]{1,9}")
 
 

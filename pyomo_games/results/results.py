@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 FORMAT = "pyomo-games-results"
 FORMAT_VERSION = 2
+_COLUMNS = ["kind", "welfare", "probability", "regret"]
 
 
 class Status(str, Enum):
@@ -101,13 +102,19 @@ class Results(PyomoResults, Reported):
         import pandas as pd
 
         rows = [equilibrium._row() for equilibrium in self.equilibria]
-        columns = [name for name, _ in rows[0]] if rows else ["kind", "welfare", "probability", "regret"]
+        columns = [name for name, _ in rows[0]] if rows else _COLUMNS
         return pd.DataFrame([[value for _, value in row] for row in rows], columns=columns).rename_axis("equilibrium")
+
+    @property
+    def _labelled(self) -> dict[int | str, Equilibrium]:
+        """The equilibria by their places, or else the closest profile."""
+        return dict(enumerate(self.equilibria)) if self.closest is None else {"closest": self.closest}
 
     def to_csv(self, path: str | os.PathLike[str] | None = None) -> str:
         """The table of `to_frame` as CSV text, which is also written to `path` if there is one, in UTF-8 for Excel."""
-        frame = self.to_frame()
-        text = csv_text([["equilibrium", *frame.columns], *frame.itertuples(name=None)])
+        rows = {label: profile._row() for label, profile in self._labelled.items()}
+        header = [name for name, _ in next(iter(rows.values()))] if rows else _COLUMNS
+        text = csv_text([["equilibrium", *header], *([label, *(v for _, v in row)] for label, row in rows.items())])
         if path is not None:
             write_file(path, text.encode("utf-8-sig"))
         return text
@@ -115,7 +122,7 @@ class Results(PyomoResults, Reported):
     def to_excel(self, path: str | os.PathLike[str]) -> None:
         """Write an .xlsx workbook: the equilibria, each variable, the mixed strategies, and the status of the solve."""
         facts = {"status": str(self.status), "summary": self._headline, "message": self.message, "method": self.method}
-        write_file(path, workbook((facts | {"seconds": self.seconds} | self._options).items(), self.equilibria))
+        write_file(path, workbook((facts | {"seconds": self.seconds} | self._options).items(), self._labelled))
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The results as JSON text, which is also written to `path` if there is one. `read_results` reads it."""

@@ -5,7 +5,7 @@ import io
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -39,15 +39,16 @@ def csv_text(rows: _Rows) -> str:
     return text.getvalue()
 
 
-def workbook(facts: _Rows, equilibria: Sequence[Equilibrium]) -> bytes:
+def workbook(facts: _Rows, profiles: Mapping[int | str, Equilibrium]) -> bytes:
     """Sheets for the equilibria, their variables, their mixed strategies if there are any, and the solve."""
     openpyxl = openpyxl_for("to_excel")
+    equilibria = list(profiles.values())
     rows = [equilibrium._row() for equilibrium in equilibria]
     split = len(rows[0]) - len(equilibria[0]._expected) if rows else 0
     names = [name for name, _ in rows[0]] if rows else []
     mixed = [
         (rank, player, number, chance, name, value)
-        for rank, equilibrium in enumerate(equilibria)
+        for rank, equilibrium in profiles.items()
         if not equilibrium.is_pure
         for player, mixture in equilibrium.strategies.items()
         for number, (chance, values) in enumerate(mixture)
@@ -56,10 +57,10 @@ def workbook(facts: _Rows, equilibria: Sequence[Equilibrium]) -> bytes:
     sheets: dict[str, list[Sequence[Any]]] = {
         "equilibria": [
             ["equilibrium", *names[:split]],
-            *([k, *(v for _, v in row[:split])] for k, row in enumerate(rows)),
+            *([k, *(v for _, v in row[:split])] for k, row in zip(profiles, rows, strict=True)),
         ],
         "variables": [
-            ["variable", *range(len(rows))],
+            ["variable", *profiles],
             *([name, *(row[j][1] for row in rows)] for j, name in enumerate(names) if j >= split),
         ],
         **(

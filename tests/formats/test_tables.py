@@ -89,5 +89,7 @@ def test_a_workbook_holds_mixed_strategies_or_only_the_status(tmp_path):
     assert [row[3] for row in openpyxl.load_workbook(tmp_path / "a.xlsx")["strategies"].values][1:] == approx([0.5] * 8)
     pg.solve(pennies(), pure=True).to_excel(tmp_path / "a.xlsx")
     assert dict(openpyxl.load_workbook(tmp_path / "a.xlsx")["solve"].values)["status"] == "no_equilibrium"
+    assert next(openpyxl.load_workbook(tmp_path / "a.xlsx")["variables"].values) == ("variable", "closest")
+    assert pg.solve(pennies(), pure=True).to_csv().splitlines()[1].startswith("closest,pure,")
     with pytest.raises(pg.GameError, match="Cannot write"):
         pg.solve(cournot()).to_csv(tmp_path / "no" / "folder.csv")
