@@ -4,11 +4,17 @@ import pyomo.environ as pyo
 import pytest
 
 
-def _skip(**options):
-    pytest.skip("this Pyomo has no such solver")
+class Missing:
+    def __init__(self, **options):
+        self.options = {}
+
+    def solve(self, *arguments, **options):
+        pytest.skip("this Pyomo has no such solver")
+
+    available = solve
 
 
 if "highs" not in pyo.SolverFactory:
     pyo.SolverFactory.register("highs")(pyo.SolverFactory.get_class("appsi_highs"))
 if "scip_direct" not in pyo.SolverFactory:
-    pyo.SolverFactory.register("scip_direct")(_skip)
+    pyo.SolverFactory.register("scip_direct")(Missing)

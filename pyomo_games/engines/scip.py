@@ -14,13 +14,11 @@ from pyomo_games.algebra.problem import Problem, Region, Row
 from pyomo_games.algebra.writer import UnwritableError, Writer
 from pyomo_games.engines.base import INFEASIBLE, SOUND_SCIP, UNBOUNDED, Ending, Solution, UnsupportedError
 from pyomo_games.engines.indicators import Indicators
+from pyomo_games.engines.odd_powers import OddPowers
 from pyomo_games.engines.scaling import curved_part
 from pyomo_games.engines.threads import on_a_lasting_thread
 
-_FUNCTIONS = {
-    "sum": pyscipopt.quicksum,
-    **{name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "cos")},
-}
+_FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "cos")}
 _PARAMETERS = {
     "numerics/feastol": 1e-7,
     "constraints/nonlinear/tightenlpfeastol": False,
@@ -52,7 +50,11 @@ class ScipModel:
             for kind, lower, upper in zip(kinds, region.lower, region.upper, strict=True)
         ]
         self._tape, self._bounds, self._is_nonlinear = tape, (region.lower, region.upper), False
+        self._stood_for: dict[int, int] = {}
+        powers = OddPowers(model, self._is_signed)
         shares = {
+            "sum": powers.total,
+            "power": powers.power,
             "fraction": lambda: model.addVar(lb=0, ub=1),
             "require": model.addCons,
             "step": Indicators(model, tape, region).write,
@@ -82,10 +84,16 @@ class ScipModel:
         if not (atom.degree == 1 or 2 < atom.degree < math.inf or is_extreme):
             return expression
         variable = self.model.addVar(lb=None)
+        self._stood_for[variable.ptr()] = symbol
         self.model.addCons(variable == expression)
         for part in atom.arguments if is_extreme else ():
             self.model.addCons((variable - self._writer.write(part)) * (1 if atom.function == "max" else -1) >= 0)
         return variable
+
+    def _is_signed(self, variable: Any) -> bool:
+        if (symbol := self._stood_for.get(variable.ptr())) is None:
+            return bool(variable.getLbOriginal() < 0)
+        return bool(Ranges(self._tape, *self._bounds).of(Form.symbol(symbol))[0] < 0)
 
     def write(self, form: Form) -> Any:
         """A form as SCIP's expression."""

@@ -7,10 +7,10 @@ import numpy as np
 
 from pyomo_games.algebra.clock import OutOfTimeError
 from pyomo_games.algebra.forms import Form
-from pyomo_games.algebra.intervals import Ranges
 from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.game.profile import Profile
+from pyomo_games.methods.finite.bounds import highest_within
 from pyomo_games.methods.run import Run
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.checks import Certificate
@@ -30,6 +30,20 @@ def closest_met(run: Run) -> Certificate | None:
                 if (profile := profile or _any_profile(run)) is not None:
                     closest.consider(run.referee.last_look(profile))
     return closest.certificate
+
+
+def keep_if_met(run: Run) -> bool:
+    """After a stop with nothing found, keep the closest profile if it is an equilibrium. Gives whether it is.
+
+    Replies alone do not show that shared constraints have one price, or that a special question is answered.
+    """
+    if run.findings.has_found or run.game.is_staged or run.game.shared or run.options.specials:
+        return False
+    met = closest_met(run)
+    if met is None or not met.is_complete or met.doubt or any(check.wants_to_move for check in met.checks):
+        return False
+    run.findings.found.append(met)
+    return True
 
 
 def _walk(run: Run) -> None:
@@ -63,8 +77,8 @@ def proved_bound(run: Run, is_solved: bool) -> float | None:
     game, bound, found = run.game, run.findings.bound, run.findings.found
     if run.options.find in ("best", "worst") and (bound is None or not game.is_staged):
         level = math.inf if bound is None else run.goal.sign * bound
-        if bound is None and not game.is_staged:
-            level = float(Ranges(game.tape, game.box.lower, game.box.upper).of(run.goal.form)[1])
+        if bound is None and not game.is_staged and not is_solved:
+            level = highest_within(run, game.box.lower, game.box.upper)
         score = max((run.goal.score(each.profile) for each in found), default=-math.inf)
         bound = run.goal.sign * (score if is_solved else max(level, score))
     elif bound is None and is_solved and found and game.is_staged and len(game.leaders) == 1:

@@ -6,10 +6,10 @@ from typing import Any
 from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.analysis.selection import Selection, select
 from pyomo_games.compiler.compile import compile_game
-from pyomo_games.methods.anytime import closest_met, proved_bound
+from pyomo_games.methods.anytime import closest_met, keep_if_met, proved_bound
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.progress import Progress
-from pyomo_games.methods.run import Run, TooLargeError, unproved
+from pyomo_games.methods.run import PROVED, Run, TooLargeError, unproved
 from pyomo_games.methods.second_opinion import contradiction
 from pyomo_games.modeling.errors import GameError, counted, listing
 from pyomo_games.replies.replier import NoBestReplyError
@@ -130,6 +130,8 @@ class _Attempt:
             if cause == "interrupt":
                 self.run.clock.stop()
             self.run.findings.rescue()
+            if keep_if_met(self.run) and self._options.find == "one":
+                self._stopped, self._outcome = "", PROVED
 
     def report(self) -> Results:
         run, outcome, options = self.run, self._outcome, self._options
