@@ -1,7 +1,7 @@
 """A game through `Market` beside the same game by hand, and convex-hull prices beside a stock solve of the plan."""
 
 import argparse
-import statistics
+import gc
 import time
 
 import numpy as np
@@ -64,40 +64,40 @@ def season(t):
 
 
 def cournot(build, firms, by_hand):
-    """The CPU seconds to join the firms and solve their game, and the first firm's profit."""
+    """The CPU seconds for the whole game and for joining and solving alone, and the first firm's profit."""
+    gc.collect()
+    start = time.process_time()
     game = pg.compete(build, range(firms))
     periods, slope = list(game.player[0].T), 130 / sum(pyo.value(firm.capacity) for firm in game.player.values())
-    start = time.process_time()
+    tops, copied = {t: 120 + 50 * season(t) for t in periods}, time.process_time()
     if by_hand:
         total = {t: sum(firm.sales[t] for firm in game.player.values()) for t in periods}
-        game.price = pyo.Expression(periods, rule=lambda _, t: 120 + 50 * season(t) - slope * total[t])
+        game.price = pyo.Expression(periods, rule=lambda _, t: tops[t] - slope * total[t])
         for firm in game.player.values():
             firm.profit.expr = sum(game.price[t] * firm.sales[t] for t in periods) - firm.cost
     else:
         game.market = pg.Market(
-            periods, sales="sales", price="price", inverse_demand=lambda total, t: 120 + 50 * season(t) - slope * total
+            periods, sales="sales", price="price", inverse_demand=lambda total, t: tops[t] - slope * total
         )
     results = pg.solve(game, threads=1)
     assert results.status == "solved", results
-    return time.process_time() - start, results.equilibrium.payoffs[0]
+    return time.process_time() - start, time.process_time() - copied, results.equilibrium.payoffs[0]
 
 
 def overhead(repeats):
-    """Print the ratio of the times for games of several shapes."""
+    """Print the least times for games of several shapes."""
     games = {
         "storage, 3 firms x 24 periods": (lambda n: storage(n, 24), 3),
         "storage, 2 firms x 1,000 periods": (lambda n: storage(n, 1000), 2),
         "storage, 100 firms x 24 periods": (lambda n: storage(n, 24), 100),
         "commitment, 3 firms x 3 units x 12 hours": (lambda n: generator(n, 3, 12), 3),
     }
-    cournot(*next(iter(games.values())), False)
+    print("| Game, built and solved | `Market`, s | By hand, s | Ratio | Ratio without building and `compete` |")
+    print("|---|---|---|---|---|")
     for name, game in games.items():
-        runs = [(cournot(*game, False), cournot(*game, True)) for _ in range(repeats)]
-        (market, profit), (hand, same) = (min(run[side] for run in runs) for side in (0, 1))
-        print(
-            f"{name}: Market {market:.3f} s, by hand {hand:.3f} s, "
-            f"ratio {market / hand:.2f}; profits {profit:.1f}, {same:.1f}"
-        )
+        market, hand = np.min([(cournot(*game, False), cournot(*game, True)) for _ in range(repeats)], axis=0)
+        assert np.isclose(market[2], hand[2], rtol=1e-5)
+        print(f"| {name} | {market[0]:.3f} | {hand[0]:.3f} | {market[0] / hand[0]:.2f} | {market[1] / hand[1]:.2f} |")
 
 
 def power_market(seed, firms, units, hours):
@@ -110,33 +110,30 @@ def power_market(seed, firms, units, hours):
     return game
 
 
-def hull_prices(seeds):
+def hull_prices(seeds, with_baseline):
     """Print the times for 5 firms x 10 units x 24 hours at a tolerance of 1e-4."""
-    times = []
+    print("\n| Seed | Status | Seconds | CPU seconds | Cost | Lost profit | At least | Stock HiGHS, the plan alone |")
+    print("|---|---|---|---|---|---|---|---|")
     for seed in range(seeds):
-        game = power_market(seed, 5, 10, 24)
-        start = time.process_time()
-        results = pg.solve(game, find="closest", tolerance=1e-4, time_limit=120)
-        times.append(time.process_time() - start)
-        answer = results.equilibrium or results.closest
+        game, start = power_market(seed, 5, 10, 24), time.process_time()
+        results = pg.solve(game, find="closest", tolerance=1e-4, time_limit=60)
+        seconds, answer, stock = time.process_time() - start, results.equilibrium or results.closest, "not run"
         cost = sum(answer.value(firm.cost) for firm in game.player.values())
-        plan = pyo.TransformationFactory("games.welfare").create_using(game)
-        start = time.process_time()
-        pyo.SolverFactory("highs").solve(plan, options={"mip_rel_gap": 1e-4, "threads": 1, "time_limit": 60})
-        stock = sum(pyo.value(firm.cost) for firm in plan.player.values())
+        if seed < with_baseline:
+            plan, start = pyo.TransformationFactory("games.welfare").create_using(game), time.process_time()
+            options = {"mip_rel_gap": 1e-4, "threads": 1, "time_limit": 60}
+            pyo.SolverFactory("highs").solve(plan, options=options)
+            least = sum(pyo.value(firm.cost) for firm in plan.player.values())
+            stock = f"{least:,.0f} in {time.process_time() - start:.1f} s"
         print(
-            f"seed {seed}: {results.status} in {results.seconds:.1f} s ({times[-1]:.1f} s of CPU); cost {cost:.0f}, "
-            "lost "
-            f"profit {sum(answer.regrets.values()):.0f}, at least {results.bound:.0f}. Stock HiGHS for the plan alone: "
-            f"cost {stock:.0f} in {time.process_time() - start:.1f} s"
+            f"| {seed} | {results.status} | {results.seconds:.1f} | {seconds:.1f} | {cost:,.0f} | "
+            f"{sum(answer.regrets.values()):,.0f} | {results.bound:,.0f} | {stock} |"
         )
-    print(f"convex-hull prices: median {statistics.median(times):.1f} s of CPU, worst {max(times):.1f} s")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--repeats", type=int, default=3)
-    arguments = parser.parse_args()
-    overhead(arguments.repeats)
-    hull_prices(arguments.seeds)
+    parser.add_argument("--full", action="store_true", help="eight seeds, each beside its baseline")
+    is_full = parser.parse_args().full
+    overhead(repeats=7)
+    hull_prices(*((8, 8) if is_full else (3, 2)))

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pyomo_games.algebra.clock import OutOfTimeError
 from pyomo_games.algebra.forms import Floats, Point
 from pyomo_games.engines.base import EXACTLY, Aim
 from pyomo_games.game.profile import Profile
@@ -23,8 +24,8 @@ from pyomo_games.traits.traits import Traits
 
 # Shares of the sums at stake: the gap that counts as closed, the least that proves something, and a good plan's loss.
 _EXACT, _NOISE, _GOOD = 1e-10, 3e-7, 1e-3
-# After this share of the time without the prices, a plan is sought that is within the second share of the best.
-_PATIENCE, _ROUGH = 0.2, 0.02
+# After this share of the time without the prices, any plan is sought.
+_PATIENCE = 0.2
 
 
 def price_takers(run: Run) -> Outcome:
@@ -66,11 +67,31 @@ class _Search:
         """Find the prices of a large economy, and a good plan from them. If time is short, any plan comes first."""
         clock, hull, planner = self._run.clock, self._hull, self._planner
         if not hull.close(gap / 20, until=clock.elapsed + _PATIENCE * clock.check()):
-            planner.improve(Aim(gap=_ROUGH * self._size))
+            planner.improve(Aim(gap=self._size, is_hard=True))
             self._record()
             hull.close(gap / 20)
         planner.search_within(*hull.agreed(_GOOD * self._size), max(gap, 1e-4 * self._size))
         self._record()
+
+    def _close(self, gap: float) -> None:
+        """Prove the prices, and then the plan. Under `find="one"` it is enough to prove a gap between them."""
+        hull, planner = self._hull, self._planner
+        if not len(planner.plan):
+            self._begin(gap)
+        if hull.upper - hull.lower > gap / 20:
+            hull.close(gap / 20)
+        planner.cap(hull.upper)
+        if planner.ceiling - planner.welfare > 0.9 * gap:
+            level = -math.inf if self._run.options.find == "closest" else hull.lower - 2 * _NOISE * self._size
+            planner.improve(Aim(level if level > planner.welfare else -math.inf, 0.9 * gap, is_hard=True))
+            if planner.ceiling > max(level, planner.welfare + 0.9 * gap):
+                self._run.clock.check()
+
+    def _standing(self) -> str:
+        hull, planner = self._hull, self._planner
+        gaps = np.maximum([hull.upper - hull.lower, min(planner.ceiling, hull.upper) - planner.welfare], 0) / self._size
+        words = "the prices are proved to {:.1e} of the costs, and the plan to {:.1e}"
+        return words.format(*gaps) if np.isfinite(gaps).all() else ""
 
     def _profile(self, prices: Floats | None = None) -> Profile:
         plan = self._planner.plan[: self._run.game.decisions]
@@ -83,16 +104,11 @@ class _Search:
         is_long = self._is_long
         for gap in (wanted, _EXACT * size) if is_long else (_EXACT * size,):
             try:
-                if not len(planner.plan):
-                    self._begin(gap)
-                if hull.upper - hull.lower > gap / 20:
-                    hull.close(gap / 20)
-                planner.cap(hull.upper)
-                if planner.ceiling - planner.welfare > 0.9 * gap:
-                    level = -math.inf if is_closest else hull.lower - 2 * _NOISE * size
-                    planner.improve(Aim(level if level > planner.welfare else -math.inf, 0.9 * gap, is_hard=True))
+                self._close(gap)
+            except OutOfTimeError:
+                raise OutOfTimeError(self._standing()) from None
             finally:
-                lost = self._record()
+                self._record()
             least = hull.lower - planner.ceiling
             if least <= _NOISE * size and self._is_equilibrium():
                 run.findings.bound = 0.0 if is_closest else None
