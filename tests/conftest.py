@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.contrib.appsi.solvers.highs import DegreeError
 
 
 class Missing:
@@ -15,6 +16,15 @@ class Missing:
 
 
 if "highs" not in pyo.SolverFactory:
-    pyo.SolverFactory.register("highs")(pyo.SolverFactory.get_class("appsi_highs"))
+
+    @pyo.SolverFactory.register("highs")
+    class LinearHighs(pyo.SolverFactory.get_class("appsi_highs")):
+        def solve(self, *arguments, **options):
+            try:
+                return super().solve(*arguments, **options)
+            except DegreeError:
+                pytest.skip("this Pyomo hands only linear models to HiGHS")
+
+
 if "scip_direct" not in pyo.SolverFactory:
     pyo.SolverFactory.register("scip_direct")(Missing)

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.version import version_info
 
 import pyomo_games as pg
 
@@ -101,6 +102,8 @@ def random_integer_game(seed, count=2, size=3, most=1, spread=9, kind="pairwise"
 
 def snapshot(m):
     """Everything about a model that a solve must leave alone, with the variables' values."""
+    if not m.is_constructed() and version_info < (6, 9):
+        return sorted(vars(m))  # That Pyomo cannot print an abstract model.
     stream = io.StringIO()
     m.pprint(ostream=stream)
     # Any Pyomo solver marks the variables of all models as stale, so that column is left out.

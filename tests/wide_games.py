@@ -152,7 +152,7 @@ def endless(seed, random):
     m, x = firms(1, 2, (0, None))
     y, z = (variable / unit for variable in x[0])
     m.p[0].tie = pyo.Constraint(expr=z >= y / 2)
-    rise = [pyo.log(1 + y) - y / peak, pyo.sqrt(y) - y / (2 * peak**0.5), y - y**2 / (2 * peak), y - z][kind]
+    rise = [pyo.log(1 + y) - 1 / peak * y, pyo.sqrt(y) - 0.5 / peak**0.5 * y, y - 0.5 / peak * y**2, y - z][kind]
     if np.isinf(peak) or kind == 3:
         earn(m, [money * (rise + pick(random, 0, 1) / (y + z))], random)
         with pytest.raises(pg.GameError, match="unbounded|undefined"):

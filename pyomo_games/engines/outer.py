@@ -8,7 +8,7 @@ from typing import Any
 import highspy
 import numpy as np
 
-from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.concave import Concave
 from pyomo_games.algebra.forms import Floats
 from pyomo_games.algebra.gates import switches
@@ -84,7 +84,14 @@ class Outer:
         # Given a start, HiGHS skips the heuristics that a hard problem needs most.
         if limits is not None and limits.start is not None and len(whole) and not limits.is_hard:
             highs.setSolution(len(whole), whole, np.clip(limits.start, *box)[whole])
-        status, info = run(highs, clock), highs.getInfo()
+        try:
+            status = run(highs, clock)
+        except OutOfTimeError:
+            # What a long search has found and proved by then is worth keeping.
+            if limits is None or not limits.is_hard or not highs.getInfo().valid or not len(whole):
+                raise
+            status = _Status.kSolutionLimit
+        info = highs.getInfo()
         if status in (_Status.kInfeasible, _Status.kObjectiveBound):
             return INFEASIBLE
         if status in (_Status.kUnbounded, _Status.kUnboundedOrInfeasible):

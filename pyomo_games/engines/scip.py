@@ -73,6 +73,10 @@ class ScipModel:
         """Free what solving has built, on the thread that built it."""
         self.model.freeTransform()
 
+    def free(self) -> None:
+        """Free the whole model, with its callbacks. PySCIPOpt 5 can free only the problem."""
+        getattr(self.model, "free", self.model.freeProb)()
+
     def _stand_in(self, symbol: int, expression: Any) -> Any:
         """A linear sum gets a variable, so that its square stays one convex term.
 
@@ -232,6 +236,8 @@ class Scip:
             status = scip.search(clock, most_nodes, problem.is_linear)
             best = scip.best()
         if status in ("inforunbd", "unbounded") and form.terms:
+            # A kept model would offer its point at infinity again.
+            self._kept = None
             feasible = self.solve(Problem(problem.region, problem.tape, Form()), lower, upper, clock)
             return _unbounded(problem) if feasible.ending is Ending.FEASIBLE else feasible
         if status in ("infeasible", "inforunbd"):

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.concave import Concave
 from pyomo_games.algebra.forms import Floats, Point
 from pyomo_games.algebra.problem import Problem
@@ -79,6 +79,8 @@ class Tangents:
             if found.ending is Ending.UNBOUNDED or (found.ending is Ending.INFEASIBLE and not is_open):
                 return None
             bound = min(bound, max(found.bound, limits.cutoff))
+            if aim.is_hard and self._clock.is_over:
+                return self._as_it_stands(best, found, bound)
             if found.x is not None and found.value > max(limits.cutoff, best.value + noise):
                 if (exact := self.held(found.x, gap / 8)) is None or exact.x is None:
                     return None
@@ -98,6 +100,15 @@ class Tangents:
             if found.x is None:
                 return None
         return None
+
+    def _as_it_stands(self, best: Solution, found: Solution, bound: float) -> Solution:
+        """The better of two points, when no time is left to make the second precise."""
+        x = None if found.x is None else np.where(self._region.integer, found.x.round(), found.x) + 0.0
+        if x is not None and self._region.contains(x) and (value := self._problem.value(x)) > best.value:
+            best = Solution(Ending.FEASIBLE, x, value)
+        if best.x is None or bound < best.value:
+            raise OutOfTimeError
+        return replace(best, bound=bound, reason="its search was stopped")
 
     @cached_property
     def _idle_value(self) -> float:

@@ -73,7 +73,7 @@ def solve(model: Any, **options: Any) -> Results:
         try:
             attempt.run_methods(model, clock, progress)
         except (OutOfTimeError, KeyboardInterrupt) as stop:
-            attempt.stop("time" if isinstance(stop, OutOfTimeError) else "interrupt")
+            attempt.stop("time" if isinstance(stop, OutOfTimeError) else "interrupt", str(stop))
         results = attempt.report()
     if settings.load_solutions and results.equilibrium is not None:
         results.equilibrium.load()
@@ -124,8 +124,8 @@ class _Attempt:
         if not self._outcome.is_proved and run.findings.suspicion is not None and not run.findings.has_found:
             raise run.findings.suspicion
 
-    def stop(self, cause: str) -> None:
-        self._stopped, self._outcome = cause, unproved(_STOPS[cause])
+    def stop(self, cause: str, standing: str) -> None:
+        self._stopped, self._outcome = cause, unproved(_STOPS[cause] + f"; {standing}" * bool(standing))
         if self.run is not None:
             if cause == "interrupt":
                 self.run.clock.stop()
