@@ -155,3 +155,62 @@ def check_line(seed):
             x.value = k / 8
             assert pyo.value(m.firm.profit) <= claimed + 1e-5, x.value
     return str(results.status)
+
+
+def _proposition(random, depth):
+    """A random proposition in three Booleans: how to write it in Pyomo, and how to evaluate it."""
+    if not depth or random.random() < 0.2:
+        k = int(random.integers(3))
+        return (lambda y: y[k],) * 2
+    (first, holds), (second, also), count = (
+        *(_proposition(random, depth - 1) for _ in range(2)),
+        int(random.integers(3)),
+    )
+    write, test = [
+        (lambda a, b: pyo.land(a, b), lambda a, b: a and b),
+        (lambda a, b: pyo.lor(a, ~b), lambda a, b: a or not b),
+        (pyo.xor, lambda a, b: a != b),
+        (pyo.implies, lambda a, b: b or not a),
+        (pyo.equivalent, lambda a, b: a == b),
+        (lambda a, b: pyo.exactly(count, a, b), lambda a, b: a + b == count),
+        (lambda a, b: pyo.atmost(count, a, b), lambda a, b: a + b <= count),
+        (lambda a, b: pyo.atleast(count, a, b), lambda a, b: a + b >= count),
+    ][random.integers(8)]
+    return lambda y: write(first(y), second(y)), lambda y: test(bool(holds(y)), bool(also(y)))
+
+
+def check_logic_game(seed):
+    """Two Cournot firms whose plants obey logic and an SOS have exactly the pure equilibria of brute force."""
+    random = np.random.default_rng(seed)
+    m, menus = pyo.ConcreteModel(), []
+    m.firm = pg.Player(range(2))
+    for firm in m.firm.values():
+        sizes, costs = random.integers(1, 5, 3).tolist(), random.integers(0, 25, 3).tolist()
+        (write, holds), is_single = _proposition(random, 3), random.random() < 0.3
+        firm.on, firm.runs = pyo.Var(range(3), within=pyo.Binary), pyo.BooleanVar(range(3))
+        for k in range(3):
+            firm.runs[k].associate_binary_var(firm.on[k])
+        firm.rule = pyo.LogicalConstraint(expr=write(firm.runs))
+        if is_single:
+            firm.near = pyo.SOSConstraint(var=firm.on, sos=2)
+        firm.sales = pyo.Expression(expr=sum(size * firm.on[k] for k, size in enumerate(sizes)))
+        firm.cost = pyo.Objective(expr=sum(cost * firm.on[k] for k, cost in enumerate(costs)))
+        plans = (y for y in product((0, 1), repeat=3) if holds(y) and not (is_single and y[0] and y[2]))
+        menus.append({y: (np.dot(sizes, y), np.dot(costs, y)) for y in plans})
+    m.market = pg.Market(sales="sales", inverse_demand=lambda total: 16 - total)
+    if not all(menus):
+        with pytest.raises(pg.GameError, match="infeasible"):
+            pg.solve(m, find="all", pure=True)
+        return "infeasible"
+
+    def is_best(n, plans):
+        profits = {y: (16 - q - menus[1 - n][plans[1 - n]][0]) * q - cost for y, (q, cost) in menus[n].items()}
+        return profits[plans[n]] == max(profits.values())
+
+    results = pg.solve(m, find="all", pure=True)
+    found = [
+        tuple(tuple(round(each.value(y)) for y in firm.runs.values()) for firm in m.firm.values())
+        for each in results.equilibria
+    ]
+    assert sorted(found) == [plans for plans in product(*menus) if is_best(0, plans) and is_best(1, plans)]
+    return str(results.status)

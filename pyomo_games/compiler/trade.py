@@ -13,7 +13,7 @@ from pyomo_games.algebra.steps import replaced
 from pyomo_games.compiler.reader import Reader
 from pyomo_games.game.translation import Quote, StandIn
 from pyomo_games.modeling.errors import GameError, listing, warn
-from pyomo_games.modeling.inventory import Holdings, Inventory
+from pyomo_games.modeling.inventory import Holdings, Inventory, leaves_of
 from pyomo_games.modeling.surplus import consumer_surplus
 from pyomo_games.modeling.traders import Trader, named
 
@@ -36,6 +36,8 @@ class Trade:
                         self._pair(param, market.price[good])
                     for param in trader.demands:
                         self._pair(param, StandIn(param))
+                else:
+                    _check_absent(market, trader)
         self.twins = list(self._twins.values())
         for market in self._markets:
             self._check_traders(market, inventory.players)
@@ -139,6 +141,16 @@ class Trade:
                     square = total * total if total.length <= _FEW else reader.tape.multiply(total, total)
                     accumulate(terms, square.terms, -line[1] / 2)
         return Form(terms)
+
+
+def _check_absent(market: Any, trader: Trader) -> None:
+    """A trader that is no longer a player may stay, if its sales are fixed."""
+    leaves = (leaf for sold in trader.sales.values() for leaf in leaves_of(sold))
+    if not trader.player.active and (trader.demands or any(not getattr(leaf, "fixed", True) for leaf in leaves)):
+        raise GameError(
+            f"'{trader.player.name}' trades in '{market.name}', but is deactivated.\n"
+            "Fix its sales, as at 0; or delete the Market and add it again."
+        )
 
 
 def _line(reader: Reader, total: Form, curve: Any) -> tuple[float, float] | None:

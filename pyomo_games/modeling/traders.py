@@ -96,7 +96,7 @@ def _missing(player: Any, argument: str, name: str, advice: str = "") -> GameErr
     choices = [component.local_name for component in player.component_objects(kinds, descend_into=False)]
     return GameError(
         f"The Market has {argument}='{name}', but '{player.name}' has no component of that name.\n"
-        + (suggest(name, choices) if choices else f"Give {argument}= a function (player, *index).")
+        + (suggest(name, choices) if choices else f"It holds no {'Param' if argument == 'price' else 'Var'}.")
         + advice
     )
 

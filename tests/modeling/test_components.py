@@ -10,7 +10,7 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 from pyomo.network import Arc, Port
-from random_components import KINDS, check_line, check_player
+from random_components import KINDS, check_line, check_logic_game, check_player
 
 import pyomo_games as pg
 
@@ -135,3 +135,7 @@ def test_a_step_is_on_the_side_on_which_pyomo_evaluates_it():
 
 def test_one_decision_with_steps_agrees_with_a_grid():
     assert [check_line(seed) for seed in range(40)].count("solved") > 20
+
+
+def test_games_with_logic_have_each_equilibrium_of_brute_force_once():
+    assert "solved" in [check_logic_game(seed) for seed in range(25)]

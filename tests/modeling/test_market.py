@@ -220,3 +220,13 @@ def test_a_refused_market_leaves_the_model_as_it_was():
     with pytest.raises(pg.GameError, match="fails at 2"):
         game.market = pg.Market([1, 2], sales="sales", inverse_demand=lambda total, t: {1: 100}[t] - total)
     assert snapshot(game)[0] == before[0]
+
+
+def test_a_firm_leaves_the_market_once_its_sales_are_fixed():
+    game = duopoly()
+    game.player["b"].deactivate()
+    with pytest.raises(pg.GameError, match=r"'player\[b\]' trades in 'market', but is deactivated"):
+        pg.solve(game)
+    game.player["b"].sales.fix(0)
+    pg.solve(game)
+    assert outcome(game) == pytest.approx([45, 0, 55])
