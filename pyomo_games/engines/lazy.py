@@ -62,7 +62,7 @@ def maximize_lazily(problem: Problem, generator: Generator, clock: Clock) -> str
     An exception in `generator` ends the search and is raised.
     """
     region = problem.region
-    scip = ScipModel(rescaled(region), problem.tape)
+    scip = ScipModel(rescaled(region), problem.tape, clock)
     objective = problem.objective - problem.objective.constant
     scip.maximize(objective * scale_of(objective))
     model = scip.model

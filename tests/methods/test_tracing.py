@@ -177,3 +177,14 @@ def test_a_faulty_prior_is_named(prior, fault):
 def test_a_game_that_does_not_fit_is_told_why(build, reason):
     with pytest.raises(pg.GameError, match=reason):
         traced(build())
+
+
+def test_a_prior_leaves_out_what_the_constraints_settle():
+    """Adopting pays against a rival who is believed to sell more than 2.4, and selling needs the switch."""
+    m, x = players(2, within=pyo.Integers, bounds=(0, 3))
+    for player in m.p.values():
+        player.on = pyo.Var(within=pyo.Binary)
+        player.needs = pyo.Constraint(expr=player.x <= 3 * player.on)
+    maximize(m, *(x[p] * (10 * x[1 - p] - 24) - m.p[p].on for p in (0, 1)))
+    assert pg.solve(m, find="traced").equilibrium.welfare == 0
+    assert pg.solve(m, find="traced", prior=[{"x": 3}, {"x": 3}]).equilibrium.welfare == 2 * (3 * 6 - 1)

@@ -11,7 +11,8 @@ from pyomo_games.traits.tables import MOST_PAYOFFS, Tables
 
 def fits(tables: Tables) -> bool:
     """Whether a table for each player, and two more, are within the limit."""
-    return len(tables.sizes) <= 30 and (len(tables.sizes) + 2) * np.prod(tables.sizes, dtype=float) <= MOST_PAYOFFS
+    count = len(tables.sizes)
+    return count <= 30 and max((count + 2) * np.prod(tables.sizes, dtype=float), tables.payoff_count) <= MOST_PAYOFFS
 
 
 class ListedSource:

@@ -27,7 +27,7 @@ from pyomo_games.methods.finite.starts import alone
 from pyomo_games.methods.options import Options
 from pyomo_games.methods.run import PROVED, Method, Outcome, Run, TooLargeError, unproved
 from pyomo_games.replies.listing import list_strategies
-from pyomo_games.traits.tables import Tables
+from pyomo_games.traits.tables import MOST_PAYOFFS, Tables
 from pyomo_games.traits.traits import Traits
 
 # A table up to this size is scanned faster than a master problem is solved.
@@ -75,7 +75,8 @@ def _small_tables(run: Run) -> Tables | None:
             return None
         points.append(listed)
         cells *= len(listed)
-    return Tables(run.traits, points)
+    tables = Tables(run.traits, points)
+    return tables if tables.payoff_count <= MOST_PAYOFFS else None
 
 
 def _location_tables(run: Run) -> Tables | None:

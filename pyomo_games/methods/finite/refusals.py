@@ -32,9 +32,13 @@ def unless_finite(traits: Traits) -> str | None:
     for member, region in zip(traits.game.players, traits.regions, strict=True):
         for column in np.flatnonzero(region.endless):
             fault = "has no bounds" if region.integer[column] else "is continuous"
-            return (
-                f"it needs finitely many strategies, but '{traits.game.variables[member.start + column].name}' {fault}"
-            )
+            for row in () if region.integer[column] else region.rows:
+                used = region.tape.variables(row.form)
+                if row.lower == row.upper and column in used and region.endless[used].sum() == 1:
+                    fault += f" (if '{row.source}' only defines it, write it as an Expression)"
+                    break
+            name = traits.game.variables[member.start + column].name
+            return f"it needs finitely many strategies, but '{name}' {fault}"
     return None
 
 

@@ -19,7 +19,7 @@ _FORMS = (
 
 def read_prior(game: Game, points: list[Floats], prior: Any) -> list[Floats]:
     """For each player, a probability for each of its strategies in `points`. One who is not named gets the uniform."""
-    weights = [np.full(len(rows), 1 / len(rows)) for rows in points]
+    weights = [_uniform(rows, len(keys.names)) for rows, keys in zip(points, game.variable_keys, strict=True)]
     for place, given in _by_player(game, prior):
         try:
             mix = _Reader(game, place, points[place]).read(given)
@@ -29,6 +29,14 @@ def read_prior(game: Game, points: list[Floats], prior: Any) -> list[Floats]:
             raise GameError(f"In the prior of {game.players[place].name}, {error}") from None
         weights[place] = mix / mix.sum()
     return weights
+
+
+def _uniform(points: Floats, shown: int) -> Floats:
+    """Strategies that differ only in the compiler's own binaries share one strategy's probability."""
+    if shown in (0, points.shape[1]):
+        return np.full(len(points), 1 / len(points))
+    _, groups, counts = np.unique(points[:, :shown], axis=0, return_inverse=True, return_counts=True)
+    return 1 / counts[groups.ravel()] / len(counts)
 
 
 def _by_player(game: Game, prior: Any) -> list[tuple[int, Any]]:
@@ -53,18 +61,18 @@ class _Reader:
     """A player who sets one of several binaries, or one integer, has strategies that go by that index or value."""
 
     def __init__(self, game: Game, player: int, points: Floats) -> None:
-        member, self._points = game.players[player], points
-        self._variables, names = game.variables[member.columns], game.variable_keys[player].names
+        member, names = game.players[player], game.variable_keys[player].names
+        # The compiler's own binaries come last, and users never name them.
+        self._variables, self._points = game.variables[member.columns][: len(names)], points[:, : len(names)]
         self._columns = {name.removeprefix(member.name + "."): j for j, name in enumerate(names)}
         self._columns |= {name: j for j, name in enumerate(names)}
         self._labels: list[Any] = []
-        if member.size == 1:
+        if len(names) == 1:
             self._labels = points[:, 0].astype(int).tolist()
-        elif np.all((points == 0) | (points == 1)) and np.all(points.sum(axis=1) == 1):
-            chosen = [self._variables[j] for j in points.argmax(axis=1).tolist()]
-            self._labels = [
-                variable.local_name if variable.index() is None else variable.index() for variable in chosen
-            ]
+        elif np.all((self._points == 0) | (self._points == 1)) and np.all(self._points.sum(axis=1) == 1):
+            chosen = [self._variables[j] for j in self._points.argmax(axis=1).tolist()]
+            chosen = [getattr(variable, "component", variable) for variable in chosen]
+            self._labels = [each.local_name if each.index() is None else each.index() for each in chosen]
 
     def read(self, given: Any) -> Floats:
         if hasattr(given, "items"):
@@ -100,14 +108,21 @@ class _Reader:
         return self._columns.get(getattr(key, "name", key))
 
     def _of_values(self, pairs: list[tuple[Any, Any]]) -> Floats:
-        """Decisions that are not named are 0. Where the values can only be the means of one mixture, they are."""
-        x = np.zeros(len(self._variables))
+        """Decisions that are not named are 0, or else what the constraints make them.
+
+        Where the values can only be the means of one mixture, they are.
+        """
+        x, is_named = np.zeros(len(self._variables)), np.zeros(len(self._variables), dtype=bool)
         for key, value in pairs:
             if (column := self._column(key)) is None:
                 names = [variable.name for variable in self._variables]
                 raise GameError(f"there is no decision '{getattr(key, 'name', key)}'. Choose from: {listing(names)}.")
-            x[column] = _number(value)
+            x[column], is_named[column] = _number(value), True
         mix = np.all(np.abs(self._points - x) <= 1e-9, axis=1) * 1.0
+        if not mix.any() and is_named.any():
+            fits = np.all(np.abs(self._points - x)[:, is_named] <= 1e-9, axis=1)
+            mix = fits * float(np.all(self._points[fits] == self._points[fits.argmax()]))
+        mix /= mix.sum() or 1.0
         if not mix.any() and 0 < len(self._labels) <= len(x) + 1:
             corners = np.vstack([self._points.T, np.ones(len(self._points))])
             mix = np.linalg.lstsq(corners, np.append(x, 1.0), rcond=None)[0].round(14).clip(0)

@@ -56,7 +56,8 @@ def _follower(run: Run, tables: Tables, prior: list[Floats]) -> Callable[[list[F
     is_straight = traits.is_pairwise and len(prior) > 1
     is_large = sum(tables.sizes) > _MOST_IN_A_CURVED_GAME and not is_straight
     if is_large or (tables.payoff_count > MOST_PAYOFFS and not (is_straight and traits.is_polynomial)):
-        raise GameError(f"The {' x '.join(map(str, tables.sizes[:6]))} strategies are too many to trace.\n{_REMEDY}")
+        sizes = " x ".join(map(str, tables.sizes[:6])) + " x ..." * (len(prior) > 6)
+        raise GameError(f"The {sizes} strategies are too many to trace.\n{_REMEDY}")
     if not is_straight:
         return lambda nudges: CurvedPath(run, tables, prior, nudges).end()
     payoffs = [pairwise_payoffs(traits, tables.points, p) for p in players]

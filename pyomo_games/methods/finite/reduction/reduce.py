@@ -64,7 +64,7 @@ def _best_somewhere(run: Run, points: list[Floats], player: int) -> np.ndarray:
     if len(points[player]) == 1:
         return np.ones(1, dtype=bool)
     pairwise = traits.is_pairwise and len(points) > 1
-    numbers = tables.payoff_count if pairwise else np.prod(tables.sizes, dtype=float)
+    numbers = tables.payoff_count if pairwise else max(tables.payoff_count, np.prod(tables.sizes, dtype=float))
     if numbers > MOST_PAYOFFS and not (pairwise and traits.is_polynomial):
         raise TooLargeError(f"its payoff tables would hold {numbers:.3g} numbers, and the limit is {MOST_PAYOFFS:,}")
     if pairwise:
