@@ -1,14 +1,18 @@
 """Random leaders before continuous followers, with answers from grids on which the followers are solved by formula."""
 
+from functools import partial
 from itertools import combinations
+from unittest.mock import patch
 
 import numpy as np
 import pyomo.environ as pyo
-from fuzzing import proved, solve
-from staged_brute_force import _grid_maximum, agrees, dot, objective
+from fuzzing import pick, proved, solve
+from staged_brute_force import _grid_maximum, agrees, dot, linear_bilevel, objective, quadratic_stackelberg
 from staged_games import bilevel
+from staged_pricing import offers, tolls
 
 import pyomo_games as pg
+from pyomo_games.engines.paired import maximum
 
 
 def against_ties(seed, random):
@@ -118,4 +122,17 @@ def wavy_follower(seed, random):
     )
 
 
-CHECKS = (against_ties, linked_markets, wavy_follower)
+def in_blocks(seed, random):
+    """Small games by the search that large ones get: in parts and blocks, with ascents, charts and prices."""
+    scale, unit = pick(random, 1, 1e4, 1e-4), pick(random, 1, 1, 1e3, 1e-3)
+    games = [
+        partial(game, seed, scale=scale, unit=unit) for game in (linear_bilevel, quadratic_stackelberg, tolls, offers)
+    ]
+    with patch.object(maximum, "FEWEST_PAIRS", 0):
+        if seed % 3 == 0:
+            linked_markets(seed, random)
+        else:
+            agrees(*pick(random, *games)(), time_limit=20)
+
+
+CHECKS = (against_ties, linked_markets, wavy_follower, in_blocks)

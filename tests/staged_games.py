@@ -83,23 +83,6 @@ def capacities(costs, intercept=24, whole=False):
     return m
 
 
-def two_periods():
-    """Section 8.2.1 of Carvalho et al. (2017): a small market, and then a large one with a set-up cost."""
-    m = pyo.ConcreteModel()
-    m.firm = pg.Player([1, 2])
-    m.later = pg.Player([1, 2], stage=2, continues=m.firm)
-    for firm, later in zip(m.firm.values(), m.later.values(), strict=True):
-        firm.sales, firm.stock = pyo.Var(bounds=(0, 2.4)), pyo.Var(bounds=(0, 24))
-        later.sales, later.made, later.setup = pyo.Var(bounds=(0, 48)), pyo.Var(bounds=(0, 24)), pyo.Var(within=pyo.Binary)
-        later.balance = pyo.Constraint(expr=later.sales == firm.stock + later.made)
-        later.needs = pyo.Constraint(expr=later.made <= 24 * later.setup)
-    for firm, later in zip(m.firm.values(), m.later.values(), strict=True):
-        first = (240 - 100 * sum(m.firm[:].sales)) * firm.sales - 200 * (firm.sales + firm.stock)
-        firm.profit = pyo.Objective(expr=first, sense=pyo.maximize)
-        later.profit = pyo.Objective(expr=(24 - sum(m.later[:].sales)) * later.sales - 49 * later.setup, sense=pyo.maximize)
-    return m
-
-
 def chains(costs):
     """Each maker sets a wholesale price for a retailer of its own. The retailers compete in quantities."""
     m, names = pyo.ConcreteModel(), range(len(costs))

@@ -133,7 +133,7 @@ class Tree:
                 self.bound = max(handler.abandoned, self._guide.floor)
             elif model.getStageName() == "SOLVING" and (bound := model.getDualbound()) < _INFINITE:
                 self.bound = max(handler.abandoned, self._guide.floor, bound / handler.scale + handler.constant)
-            model.free()
+            scip.free()
         if handler.error is not None:
             raise handler.error
         return "" if status == "infeasible" else f"SCIP ended with '{status}'"

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pyomo_games.game.task import related
 from pyomo_games.modeling.errors import counted, listing, number
 
 _MOST_ROWS = 20
@@ -110,11 +111,14 @@ def decisions(player: str, values: Mapping[Any, float]) -> str:
 def equilibrium_report(equilibrium: Any) -> Report:
     """A row for each strategy that a player plays."""
     kind, players, rows = "Pure" if equilibrium.is_pure else "Mixed", equilibrium._parties, []
+    members, later = equilibrium._game.players, related(equilibrium._game, "continues")
     for player in players[:_MOST_ROWS]:
         label = [player, number(equilibrium.payoffs[player])]
         for probability, values in equilibrium.strategies[player]:
             rows.append([*label, f"{probability:.1%}", decisions(player, values)])
             label = ["", ""]
+        for move in (members[p].name for p, first in later.items() if members[first].name == player):
+            rows += [["", "", "", f"then, as {move}: {decisions(move, x)}"] for _, x in equilibrium.strategies[move]]
     below = [f" ... and {counted(len(players) - _MOST_ROWS, 'more player')}"] * (len(players) > _MOST_ROWS)
     if others := equilibrium._expected[equilibrium._game.decisions :]:
         below.append(" " + listing((f"{variable.name} = {number(value)}" for variable, value in others), _MOST_VALUES))

@@ -57,3 +57,13 @@ def test_pyomo_solve_finds_the_plugin(tmp_path):
     output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
     assert "1 equilibrium, certified (sgm" in output
     assert "picks[hydrogen]" in (tmp_path / "results.yml").read_text()
+
+
+def test_a_prior_is_given_inline_or_in_a_file(tmp_path, capsys):
+    (game := tmp_path / "game.nfg").write_text('NFG 1 R "meet" { "row" "column" } { 2 2 }\n1 1 0 0 0 0 2 2\n')
+    (saved := tmp_path / "prior.json").write_text("[[0.9, 0.1], [0.9, 0.1]]")
+    for prior, welfare in (("uniform", 4), (saved.read_text(), 2), (str(saved), 2)):
+        assert main(["solve", str(game), "--find", "traced", "--prior", prior, "--json"]) == 0
+        assert json.loads(capsys.readouterr().out)["equilibria"][0]["welfare"] == welfare
+    assert main(["solve", str(game), "--find", "traced", "--prior", "{row: 1}"]) == 2
+    assert "not JSON" in capsys.readouterr().err

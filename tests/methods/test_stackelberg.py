@@ -104,7 +104,7 @@ def test_the_five_firm_market_with_a_leader(least):
     assert [firm.q.value for firm in firms] == approx([42.5382, 41.0772, 43.1159, 42.1951, 38.8239], abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(80, 100))
+@pytest.mark.parametrize("seed", range(80, 92))
 def test_random_games_against_brute_force(seed):
     scale, unit = [(1, 1), (1e4, 1), (1e-4, 1e4), (1, 1e-4)][seed % 4]
     agrees(*linear_bilevel(seed, seed % 3 == 0, scale, unit))

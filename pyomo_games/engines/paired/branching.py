@@ -19,7 +19,7 @@ def branch_on_pairs(standing: Standing, most_nodes: float, clock: Clock) -> None
     """Best bound first, with plunges. A node that HiGHS cannot solve keeps its parent's bound, and its point."""
     sheet, numbers = standing.sheet, count()
     rows, root_lower, root_upper = strengthened(sheet)
-    spare = (0, rows.size - sheet.size)
+    spare, own = (0, rows.size - sheet.size), slice(sheet.size)
     lp, costs, whole = (
         RepeatedLP(rows),
         np.pad(sheet.goal.gradient(np.zeros(sheet.size)), spare),
@@ -27,7 +27,7 @@ def branch_on_pairs(standing: Standing, most_nodes: float, clock: Clock) -> None
     )
     pending: list[tuple[float, int, Limits]] = []
     node: tuple[float, Limits] | None = (math.inf, ())
-    left, nodes, last = -math.inf, 0, None
+    left, nodes, last, plain = -math.inf, 0, None, None
     try:
         while node is not None and node[0] > standing.floor and nodes < most_nodes and left < math.inf:
             (bound, limits), lower, upper, nodes = node, root_lower.copy(), root_upper.copy(), nodes + 1
@@ -45,8 +45,9 @@ def branch_on_pairs(standing: Standing, most_nodes: float, clock: Clock) -> None
                 children := _children(standing, z, lower, upper, 1e-6)
             ):
                 piece = np.where(whole, np.round(z), lower), sheet.held(z, np.where(whole, np.round(z), upper))
-                exact = lp.maximize(costs, *piece, clock)
-                standing.offer(None if exact is None else exact[: sheet.size])
+                # The duality rows have some slack, which would blur the piece's vertex.
+                plain = plain or RepeatedLP(sheet.rows)
+                standing.offer(plain.maximize(costs[own], piece[0][own], piece[1][own], clock))
                 children = _children(standing, z, lower, upper, 0.0) if bound > standing.floor else []
             if children:
                 heapq.heappush(pending, (-bound, -next(numbers), (*limits, children[1])))

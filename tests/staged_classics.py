@@ -1,4 +1,4 @@
-"""More random followers: curved in two variables, with a set-up, attacked, and tied to one leader."""
+"""Random textbook games with stages, with answers from closed forms, grids and exhaustion."""
 
 from itertools import combinations, product
 
@@ -92,7 +92,7 @@ def built_capacities(seed, random):
         assert _grid_maximum(profit) <= profit(built[n]) + 1e-5, (costs, built)
 
 
-def supply_chains(seed, random):
+def own_retailers(seed, random):
     """A maker foresees its own retailer alone. It then sells (30 - cost - others) / 4, which is a linear system."""
     costs = random.integers(0, 6, pick(random, 2, 3))
     m = chains(costs.tolist())
@@ -101,4 +101,4 @@ def supply_chains(seed, random):
     assert np.allclose([found.value(retailer.sales) for retailer in m.retailer.values()], sales, atol=1e-5), found
 
 
-CHECKS = (curved_follower, entry_deterrence, closed_sites, built_capacities, supply_chains)
+CHECKS = (curved_follower, entry_deterrence, closed_sites, built_capacities, own_retailers)
