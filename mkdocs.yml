@@ -31,6 +31,8 @@ nav:
       - Trace from a belief: tracing.md
       - Correlated equilibria: correlated.md
       - Leaders and followers: stages.md
+      - Several leaders, and moving twice: leaders.md
+      - Commit before demand is known: uncertain-demand.md
       - Estimate parameters: estimating.md
       - Sweep many cases: sweeps.md
       - Save and audit results: saving.md

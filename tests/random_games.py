@@ -15,6 +15,10 @@ import disguises
 import numpy as np
 import pyomo.environ as pyo
 import smooth_games
+import staged_classics
+import staged_continuous
+import staged_finite
+import staged_trees
 import wide_games
 from brute_force import Table, extreme_equilibria, rounded
 from concave_problems import gated, rooted, switched
@@ -324,6 +328,7 @@ def peak_load(seed, random):
 CHECKS = (integer, decimals, table, shares, continuous, market, entry, inverse, reply, stages, followers, peak_load)
 CHECKS += (*wide_games.CHECKS, *concept_games.CHECKS, industrial, gated, rooted, switched)
 CHECKS += (*smooth_games.CHECKS, *disguises.CHECKS)
+CHECKS += (*staged_classics.CHECKS, *staged_continuous.CHECKS, *staged_finite.CHECKS, *staged_trees.CHECKS)
 CLASSES = {check.__name__: check for check in CHECKS}
 
 

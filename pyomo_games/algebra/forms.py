@@ -50,6 +50,8 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 LONG = 12
 # Multiplying out a product of sums beyond this many terms costs more than any method gains by it.
 _MOST_EXPANDED_TERMS = 2_000_000
+# A long product, as of the chances that each player stays out, doubles its terms with each factor.
+_HIGH_DEGREE, _MOST_TERMS_OF_A_HIGH_DEGREE = 6, 100
 
 
 class Form:
@@ -319,6 +321,8 @@ class Tape:
             for monomial, value in part.terms.items():
                 factors = [sums[symbol] for symbol in monomial if symbol in sums]
                 most = _MOST_EXPANDED_TERMS if len(factors) <= 2 else _MOST_EXPANDED_TERMS // 100
+                if factors and _HIGH_DEGREE < self.degree(Form({monomial: 1.0})) < math.inf:
+                    most = _MOST_TERMS_OF_A_HIGH_DEGREE
                 if not factors or math.prod(len(factor.terms) for factor in factors) > most:
                     terms[monomial] = terms.get(monomial, 0.0) + value
                     continue

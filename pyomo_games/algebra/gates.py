@@ -50,14 +50,22 @@ class BigMs:
         self.open = columns[np.isfinite(lower[columns]) & (upper[columns] >= _BIG)]
 
     @staticmethod
-    def recognise(region: Region) -> "BigMs | None":
+    def recognise(region: Region, big: float = _BIG) -> "BigMs | None":
         """Those of a region, if it has any."""
         rows = region.linear
         sizes = np.zeros((2, len(rows.lower)))
         np.maximum.at(sizes, (region.binary[rows.column] * 1, rows.row), np.abs(rows.value))
-        is_big = (sizes[0] > 0) & (sizes[1] >= _BIG * sizes[0]) & (np.isinf(rows.lower) != np.isinf(rows.upper))
+        is_big = (sizes[0] > 0) & (sizes[1] >= big * sizes[0]) & (np.isinf(rows.lower) != np.isinf(rows.upper))
         found = BigMs(region, is_big) if is_big.any() else None
         return None if found is None or np.any(np.greater(*found.loose.implied_bounds)) else found
+
+    @property
+    def relief(self) -> dict[int, float]:
+        """For each binary in these rows, a value at which it lifts one of them."""
+        rows = self._region.linear
+        entries = self._is_big[rows.row] & self._region.binary[rows.column] & (self._region.upper > 0)[rows.column]
+        lifts = (self._signs[rows.row] * rows.value)[entries] < 0
+        return dict(zip(rows.column[entries].tolist(), (1.0 * lifts).tolist(), strict=True))
 
     def tightened(self, room: float) -> Region | None:
         """The part where no `open` variable exceeds its lower bound by `room`, with each big-M no larger than it needs.

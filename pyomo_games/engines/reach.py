@@ -11,23 +11,34 @@ from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.tangents import Tangents
 
 
-def reach(relaxed: Problem, columns: Ints, known: Floats, search: Callable[[Problem], Tangents | None]) -> float:
-    """A bound on the columns' total distance from their lower bounds, at each point that is as good as `known`.
+class Reach:
+    """Bounds these columns' total distance from their lower bounds, in one relaxed problem after another.
 
     If the objective plus a reward for each unit of that distance is at most V, then the distance is at most V less the
-    objective, over the reward. Infinite where no reward leaves the objective bounded.
+    objective, over the reward.
     """
-    tangents, level = search(relaxed), relaxed.value(known)
-    if tangents is None or not math.isfinite(level) or (best := tangents.relaxed(0.0)).x is None:
+
+    def __init__(self, columns: Ints) -> None:
+        self._columns = columns
+        # Any problem's maximum serves to choose the reward.
+        self._usual: Floats | None = None
+
+    def bound(self, relaxed: Problem, known: Floats, search: Callable[[Problem], Tangents | None]) -> float:
+        """It holds at each point that is as good as `known`. Infinite where no reward leaves the objective bounded."""
+        columns, level = self._columns, relaxed.value(known)
+        if self._usual is None and (tangents := search(relaxed)) is not None:
+            self._usual = tangents.relaxed(0.0).x
+        if (x := self._usual) is None or not math.isfinite(level):
+            return math.inf
+        lower = relaxed.region.implied_bounds[0][columns]
+        distance, usual = Form({(j,): 1.0 for j in columns.tolist()}) - float(lower.sum()), (x[columns] - lower).sum()
+        terms = float(Point(relaxed.tape, x).magnitude(relaxed.objective - relaxed.objective.constant))
+        size = abs(relaxed.value(x) - level) + 0.03 * terms
+        if not (0 < size < math.inf and usual > 0):
+            self._usual = None
+            size, usual = float(np.abs(relaxed.objective.linear(relaxed.region.size)[columns]).max()), 1.0
+        for reward in (size / usual * np.array([0.1, 0.003])).tolist() if size else ():
+            tilted = search(replace(relaxed, objective=relaxed.objective + distance * reward))
+            if tilted is not None and (found := tilted.relaxed(0.3 * size, x)).x is not None:
+                return 2 * (found.bound - level + 0.01 * size) / float(reward)
         return math.inf
-    lower = relaxed.region.implied_bounds[0][columns]
-    distance = Form({(j,): 1.0 for j in columns.tolist()}) - float(lower.sum())
-    size = best.bound - level + 1e-3 * float(Point(relaxed.tape, best.x).magnitude(relaxed.objective))
-    usual = float((best.x[columns] - lower).sum())
-    if not (size > 0 and usual > 0):
-        size, usual = float(np.abs(relaxed.objective.linear(relaxed.region.size)[columns]).max()), 1.0
-    for reward in size / usual * np.array([0.1, 0.003]) if size else ():
-        tilted = search(replace(relaxed, objective=relaxed.objective + distance * float(reward)))
-        if tilted is not None and (found := tilted.relaxed(0.01 * size, best.x)).x is not None:
-            return 2 * (found.bound - level + 0.01 * size) / float(reward)
-    return math.inf

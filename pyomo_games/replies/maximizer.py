@@ -17,7 +17,7 @@ from pyomo_games.engines.base import EXACTLY, Aim, Ending, Solution
 from pyomo_games.engines.evidence import challenged, runs_away
 from pyomo_games.engines.optimizer import Optimizer
 from pyomo_games.engines.outer import Outer
-from pyomo_games.engines.reach import reach
+from pyomo_games.engines.reach import Reach
 from pyomo_games.engines.scaling import units_of
 from pyomo_games.engines.stepped import maximize_stepped
 from pyomo_games.engines.tangents import Tangents
@@ -119,19 +119,18 @@ class Maximizer:
         return Tangents(self._outer, problem, concave, clock) if self._outer.takes(concave) else None
 
     @cached_property
-    def _big_ms(self) -> "tuple[BigMs, Maximizer] | None":
+    def _big_ms(self) -> "tuple[BigMs, Reach, Maximizer] | None":
         found = BigMs.recognise(self._region) if self._engine == "auto" and self._region.binary.any() else None
-        return None if found is None else (found, self.on(found.loose))
+        return None if found is None else (found, Reach(found.open), self.on(found.loose))
 
     def _without_big_ms(self, problem: Problem, clock: Clock) -> "Maximizer | None":
         """The maximizer of a region with smaller big-Ms that holds every maximum of the problem, if there is one."""
         if self._big_ms is None:
             return None
-        (rows, loose), room = self._big_ms, math.inf
-        if len(rows.open):
-            relaxed = replace(problem, region=rows.loose)
-            if loose.tangents(relaxed, clock) is not None and (known := self._some_point(clock)) is not None:
-                room = reach(relaxed, rows.open, known, lambda other: loose.tangents(other, clock))
+        (rows, reach, loose), room = self._big_ms, math.inf
+        if len(rows.open) and Concave.recognise(relaxed := replace(problem, region=rows.loose)) is not None:
+            if (known := self._some_point(clock)) is not None:
+                room = reach.bound(relaxed, known, lambda other: loose.tangents(other, clock))
             room = float(4.0 ** np.ceil(np.log2(room) / 2)) if room > 0 else math.inf
         if room not in self._tight:
             tight = self._tight[room] = None if (region := rows.tightened(room)) is None else self.on(region)

@@ -59,6 +59,7 @@ def _other_question(traits: Traits, options: Options, methods: list[Method]) -> 
         "find='one'": replace(options, find="one"),
         "find='best' with pure=True": replace(options, find="best", pure=True),
         "concept='nash'": replace(options, concept="nash"),
+        "concept='nash' with pure=True": replace(options, concept="nash", pure=True),
         "ties='optimistic'": replace(options, ties="optimistic"),
         "engine='auto'": replace(options, engine="auto"),
     }
@@ -67,4 +68,6 @@ def _other_question(traits: Traits, options: Options, methods: list[Method]) -> 
         for text, other in questions.items()
         if any(method.is_automatic(other) and _refusal(method, traits, other) is None for method in methods)
     ]
+    # A question that changes two things is offered only where one is not enough.
+    fitting = fitting[:1] + [text for text in fitting[1:] if text != "concept='nash' with pure=True"]
     return f"Ask for {' or '.join(fitting[:2])}." if fitting else "Change the model so that one of them fits."

@@ -74,7 +74,9 @@ def _newton(tables: Tables, weights: list[Floats], cutoff: float, ties: float) -
                 [member[played].T, np.zeros((count, count))],
             ]
         )
-        step = np.linalg.lstsq(system, np.concatenate([-shortfalls(x)[tied], 1 - x @ member]))[0][: played.sum()]
+        step = np.linalg.lstsq(system, np.concatenate([-shortfalls(x)[tied], 1 - x @ member]), rcond=None)[0][
+            : played.sum()
+        ]
         x[played] += step
         if not 1e-15 < np.abs(step).max() < 10:
             break

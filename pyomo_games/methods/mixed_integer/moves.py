@@ -6,6 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from pyomo_games.algebra.forms import Floats
+from pyomo_games.algebra.gates import BigMs
 from pyomo_games.algebra.problem import Problem
 from pyomo_games.engines.base import Aim
 from pyomo_games.engines.outer import Limits
@@ -19,6 +20,7 @@ from pyomo_games.replies.replier import NoBestReplyError
 
 # A search near the relaxed reply gets this many nodes, and is content with this gap.
 _NODES, _GAP = 30, 1e-4
+_HUGE = 1e6
 
 
 class Moves:
@@ -34,11 +36,21 @@ class Moves:
         if (warm := warm_profile(self._run)) is not None:
             return warm
         self._run.note("mixed_integer: the game with its integers relaxed")
-        z = self._conditions.solve() if self._conditions and self._run.options.start == "alone" else None
+        z = self._relaxed(self._conditions).solve() if self._conditions and self._run.options.start == "alone" else None
         with suppress(NoBestReplyError):
             if z is not None and (profile := self._rounded(Profile.pure(self._game, z[: self._game.box.size]))):
                 return self.settled(profile)
         return self.settled(starting_profiles(self._run)[0])
+
+    def _relaxed(self, conditions: Complementarity) -> Complementarity:
+        """A binary with a huge big-M would be all but 0 and still lift its row, so it is held where it does that."""
+        held = {
+            member.start + j: value
+            for member, region in zip(self._game.players, self._run.traits.regions, strict=True)
+            if (rows := BigMs.recognise(region, _HUGE)) is not None
+            for j, value in rows.relief.items()
+        }
+        return conditions.holding(np.array(list(held)), np.array(list(held.values()))) if held else conditions
 
     def _rounded(self, relaxed: Profile) -> Profile | None:
         # Where rows are shared, each must see what those before it have taken.
