@@ -55,13 +55,12 @@ def precise_maximum(whole: Problem, pairs: Pairs, clock: Clock, subject: str) ->
         if is_last or measure > size / 100 or not math.isfinite(gap):
             break
         size, level = measure, value - measure
-    if not is_closed and gap <= _noise(problem, found.x) * unit:
+    if not is_closed and found.x is not None and gap <= _noise(problem, found.x) * unit:
         # A payoff near 0 among large terms is finer than SCIP can tell. Solving each piece leaves only rounding.
         with suppress(OutOfTimeError):
             exact = maximize_by_pieces(problem, pairs, Clock(clock.check() / 2))
             if exact is not None and exact.x is not None:
-                gap = abs(exact.value - found.value) * unit
-                is_closed = gap <= 1e-12 * _continuous_size(problem, found.x) * unit
+                is_closed = abs(exact.value - found.value) <= 1e-12 * _continuous_size(problem, found.x)
     return replace(found, value=value, bound=value + (0.0 if is_closed else gap))
 
 
