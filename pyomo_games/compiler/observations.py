@@ -9,11 +9,14 @@ from typing import Any
 import numpy as np
 from pyomo.core import Param
 
+from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats, Form, Point, Tape
 from pyomo_games.compiler.compile import compile_game, current_values
+from pyomo_games.compiler.seen_prices import with_prices_as_seen
 from pyomo_games.game.game import Game
 from pyomo_games.game.profile import Profile
 from pyomo_games.game.restriction import Restriction
+from pyomo_games.game.translation import is_hidden
 from pyomo_games.modeling.errors import GameError, suggest
 from pyomo_games.modeling.inventory import check_is_concrete
 from pyomo_games.traits.family import Family
@@ -78,29 +81,38 @@ class Gain:
     form: Form
 
 
+def _decisions(game: Game) -> Floats:
+    """Those that the model holds, and the compiler's own binaries as they imply."""
+    x = np.clip(0.0, game.box.lower, game.box.upper)
+    shown = [column for column in range(game.decisions) if not is_hidden(game.variables[column])]
+    x[shown] = current_values(game, shown)
+    game.translation.set_switches(game.tape, x)
+    return x[: game.decisions]
+
+
 class Observation:
     """A game compiled with the unknowns as further variables, and the decisions that were seen in it."""
 
-    def __init__(self, model: Any, unknowns: list[Unknown], label: str, families: Sequence[type[Family]]) -> None:
+    def __init__(
+        self, model: Any, unknowns: list[Unknown], label: str, families: Sequence[type[Family]], clock: Clock | None
+    ) -> None:
         self.label = label
         try:
             check_is_concrete(model)
             ranges = [(_param(model, unknown.name), unknown.low, unknown.high) for unknown in unknowns]
-            self.game: Game = compile_game(model, unknowns=ranges)
-            self.game.require_one_stage(
+            game = compile_game(model, clock, ranges)
+            game.require_one_stage(
                 "estimate", "Estimate the followers alone, with the leaders deactivated and their variables fixed"
             )
+            seen = _decisions(game)
+            self.game: Game = with_prices_as_seen(game, seen, len(unknowns))
             self.traits = Traits(self.game, families)
-            self.seen = self._checked(current_values(self.game, range(self.game.decisions)), unknowns)
+            self.seen = self._checked(seen, unknowns)
         except GameError as error:
             raise GameError(f"In {label}: {error}") from None
 
     def _checked(self, x: Floats, unknowns: list[Unknown]) -> Floats:
         game = self.game
-        if game.markets:
-            raise GameError(
-                f"the market '{game.markets[0].source}' is active. Fix its price at what was seen, and deactivate it."
-            )
         for row in game.joint_region.rows:
             for column in (column for column in game.tape.variables(row.form) if column >= game.decisions):
                 raise GameError(
@@ -156,19 +168,19 @@ class Observation:
         return Gain(tape, tape.expand(after - before))
 
 
-def read_observations(
-    observations: Any, unknowns: Any, families: Sequence[type[Family]] = ()
-) -> tuple[list[Observation], list[Unknown]]:
-    """The checked observations and unknowns. One model stands for a list of one."""
-    models = (
-        [observations]
-        if hasattr(observations, "component_objects") or not isinstance(observations, Iterable)
-        else list(observations)
-    )
-    if not models:
+def observed_models(observations: Any) -> list[Any]:
+    """The models as a list. One model stands for a list of one."""
+    is_one = hasattr(observations, "component_objects") or not isinstance(observations, Iterable)
+    if not (models := [observations] if is_one else list(observations)):
         raise GameError("There are no observations. Pass a list of games whose variables hold what was seen.")
-    checked = read_unknowns(models[0], unknowns)
-    read = [Observation(model, checked, f"observation {number}", families) for number, model in enumerate(models)]
+    return models
+
+
+def read_observations(
+    models: list[Any], checked: list[Unknown], families: Sequence[type[Family]] = (), clock: Clock | None = None
+) -> list[Observation]:
+    """The checked observations. Raises `OutOfTimeError`."""
+    read = [Observation(model, checked, f"observation {k}", families, clock) for k, model in enumerate(models)]
     idle = set(range(len(checked)))
     for observation in read:
         idle -= observation.moved_unknowns() if idle else idle
@@ -177,4 +189,4 @@ def read_observations(
             f"The unknown '{checked[place].name}' moves no player's payoff, so nothing can be learnt of it. "
             "Leave it out."
         )
-    return read, checked
+    return read

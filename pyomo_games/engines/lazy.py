@@ -85,7 +85,7 @@ def maximize_lazily(problem: Problem, generator: Generator, clock: Clock) -> str
         if handler.error is None:
             raise
     finally:
-        model.free()
+        scip.free()
     if handler.error is not None:
         raise handler.error
     return "" if status in ("optimal", "infeasible") else f"SCIP ended with '{status}'"

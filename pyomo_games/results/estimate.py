@@ -1,5 +1,6 @@
 """What `estimate` returns."""
 
+import math
 from dataclasses import dataclass, field
 
 from pyomo_games.modeling.errors import counted, number
@@ -15,7 +16,8 @@ class Estimate(Reported):
         status: `"solved"` if the values are proved to have the least loss, and with `find="all"` to be all that do.
         message: What is not proved. It may be empty.
         values: One minimiser, by name; empty if none was found.
-        regret: The players' regrets at `values`, summed over all observations.
+        regret: The players' regrets at `values`, summed over all observations. It is infinite if the time ran out
+            before it was known.
         distance: With `objective="hamming"`, the number of decisions in which best replies differ from those seen.
         ranges: For each unknown, an interval that holds its value in every minimiser. It is tight with `find="all"`.
         points: With `find="all"`, every minimiser.
@@ -37,6 +39,7 @@ class Estimate(Reported):
         if self.regret is None:
             return Report(f"No estimate found (inverse_cuts, {self.seconds:.2f} s)", below=self.message)
         loss = f"Regret {number(self.regret)}" if self.distance is None else f"Hamming distance {self.distance}"
+        loss = "Regret not known" if self.regret == math.inf else loss
         spread = f", at {counted(len(self.points), 'point')} in {counted(len(self.regions), 'region')}" * bool(
             self.points
         )

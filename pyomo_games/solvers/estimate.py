@@ -6,7 +6,7 @@ import numpy as np
 
 from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.forms import Ints
-from pyomo_games.compiler.observations import read_observations
+from pyomo_games.compiler.observations import observed_models, read_observations, read_unknowns
 from pyomo_games.methods.inverse.box_search import BoxSearch
 from pyomo_games.methods.inverse.convex_search import ConvexSearch
 from pyomo_games.methods.inverse.evidence import Witness
@@ -52,7 +52,8 @@ def estimate(
             raise GameError(f"{name}={value!r} is not valid. {suggest(value, _CHOICES[name])}")
     settings = read_options(options, valid=("engine", "time_limit", "tee"))
     clock = Clock(settings.time_limit)
-    read, checked = read_observations(observations, unknowns, families())
+    models = observed_models(observations)
+    checked = read_unknowns(models[0], unknowns)
     needs_grid = find == "all" or objective == "hamming"
     if needs_grid and master != "auto":
         raise GameError(
@@ -62,6 +63,12 @@ def estimate(
         raise GameError(
             f"This question needs a grid, but the unknown '{unknown.name}' has no step. Give (low, high, step)."
         )
+    try:
+        read = read_observations(models, checked, families(), clock)
+    except OutOfTimeError:
+        limits = {unknown.name: (unknown.low, unknown.high) for unknown in checked}
+        message = "The time limit came while the observations were read."
+        return Estimate(Status.not_found, message, {}, None, None, limits, clock.elapsed)
     witnesses = [Witness(seen, p, settings.engine, clock) for seen in read for p in range(len(seen.game.players))]
     search: _Search
     ranges, gap, remark = np.array([[unknown.low, unknown.high] for unknown in checked]), "", ""
@@ -109,7 +116,7 @@ def estimate(
 
 def _regret(witnesses: list[Witness], search: _Search) -> float:
     """But in a convex search, the best replies at a point that was judged are among the cuts."""
-    if isinstance(search, ConvexSearch):
+    if isinstance(search, ConvexSearch) or search.loss == np.inf:
         return search.loss
     point = np.append(search.minimisers[0], 1.0)[None]
     gains = [max([0.0, *(float(cut.at(point)[0]) for cut in witness.cuts)]) for witness in witnesses]

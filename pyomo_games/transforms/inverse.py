@@ -13,7 +13,7 @@ import pyomo.core as pyo
 
 from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Form
-from pyomo_games.compiler.observations import Gain, Unknown, read_observations
+from pyomo_games.compiler.observations import Gain, Unknown, read_observations, read_unknowns
 from pyomo_games.game.game import Game
 from pyomo_games.modeling.errors import GameError
 from pyomo_games.replies.listing import every_strategy
@@ -96,7 +96,8 @@ class InverseMaster:
 
 def transform(game: Game, block: Any, unknowns: Any = None, sample: Any = None) -> Changes:
     """Replace the game by the master. `unknowns` is as for `estimate`, and `sample` as for `games.mip_nash`."""
-    (observation,), checked = read_observations(game.model, unknowns)
+    checked = read_unknowns(game.model, unknowns)
+    (observation,) = read_observations([game.model], checked)
     traits = Traits(game)
     if traits.is_coupled:
         raise GameError(

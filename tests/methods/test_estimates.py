@@ -209,3 +209,67 @@ def test_an_elasticity_is_recovered():
     estimate = pg.estimate([market(2), market(3)], {"exponent": (0.1, 0.9)})
     low, high = ranges_of(estimate)[0]
     assert low <= 0.5 <= high and [low, estimate.values["exponent"], high] == approx([0.5] * 3, abs=5e-3)
+
+
+def duopoly(payoff, seen, **domain):
+    """Each player has one decision, and a payoff in its own `unknown`, its decision and its rival's."""
+    m, x = players(2, **domain)
+    m.unknown = pyo.Param([0, 1], initialize=1, mutable=True)
+    for variable, value in zip(x, seen, strict=True):
+        variable.set_value(value)
+    return maximize(m, *(payoff(m.unknown[p], x[p], x[1 - p]) for p in (0, 1)))
+
+
+@pytest.mark.parametrize("conduct", [0, 0.5, 1])
+def test_costs_and_slope_are_recovered_under_any_conduct(conduct):
+    """With costs of 10 and 20 and a slope of 2, each firm has `price - cost == (1 + 2 * conduct) * sales`."""
+    models, steep = [], 1 + 2 * conduct
+    for highest in (70, 160):
+        price = (highest * steep + 60) / (steep + 4)
+        m = duopoly(lambda cost, x, y: -cost * x - x**2 / 2, (price - np.array([10, 20])) / steep, bounds=(0, None))
+        m.slope = pyo.Param(initialize=1, mutable=True)
+        m.market = pg.Market(sales="x", inverse_demand=lambda q, m=m, a=highest: a - m.slope * q, conduct=conduct)
+        models.append(m)
+    estimate = pg.estimate(models, {"unknown": (0, 100), "slope": (0, 10)})
+    assert (estimate.status, list(estimate.values.values())) == ("solved", approx([10, 20, 2], abs=1e-4))
+
+
+def test_the_price_of_a_fixed_demand_must_be_seen():
+    m = duopoly(lambda cost, x, y: -cost * x - x**2 / 2, (30, 20), bounds=(0, None))
+    m.market = pg.Market(sales="x", demand=51)
+    with pytest.raises(pg.GameError, match=r"'market\.price' has no value"):
+        pg.estimate(m, {"unknown": (0, 100)})
+    m.market.price.set_value(40)
+    assert list(pg.estimate(m, {"unknown": (0, 100)}).values.values()) == approx([10, 20], abs=1e-4)
+
+
+def test_players_may_hold_rules_that_need_hidden_binaries():
+    """Each sells 4 in one of two markets, at a price of 12 less the total."""
+    m = pyo.ConcreteModel()
+    m.cost, m.p = pyo.Param(initialize=1, mutable=True), pg.Player([0, 1])
+    for p, firm in m.p.items():
+        firm.x = pyo.Var([0, 1], bounds=(0, 10), initialize={p: 4, 1 - p: 0})
+        firm.one = pyo.SOSConstraint(var=firm.x, sos=1)
+    maximize(m, *(sum((12 - m.cost - m.p[0].x[k] - m.p[1].x[k]) * f.x[k] for k in (0, 1)) for f in m.p.values()))
+    assert pg.estimate(m, {"cost": (0, 10)}).values == approx({"cost": 4}, abs=1e-3)
+
+
+def test_a_fine_grid_of_linear_unknowns_has_tight_ranges():
+    """Whole prices are best where they are within a half of (20 + rival + 2 cost) / 4."""
+    m = duopoly(lambda cost, x, y: (x - cost) * (20 - 2 * x + y), (10, 9), within=pyo.Integers, bounds=(0, 10**9))
+    assert ranges_of(pg.estimate(m, {"unknown": (-50, 50, 0.001)})) == approx(np.array([[4.5, 6.5], [2, 4]]))
+
+
+def test_nonlinear_unknowns_beside_continuous_decisions():
+    """The best markup is one over the sensitivity."""
+    m = duopoly(lambda slope, x, y: (x - 2) * pyo.exp(0.1 * y - slope * x), (4, 6), bounds=(0, 50))
+    estimate = pg.estimate(m, {"unknown": (0.1, 3)})
+    assert (estimate.status, list(estimate.values.values())) == ("solved", approx([0.5, 0.25], abs=2e-3))
+
+
+def test_a_grid_may_have_more_unknowns_than_an_array_has_dimensions():
+    m = duopoly(lambda cost, x, y: (x - cost) * (20 - 2 * x + y), (10, 9), within=pyo.Integers, bounds=(0, 20))
+    m.fee = pyo.Param(range(70), initialize=0, mutable=True)
+    m.p[0].payoff.expr -= sum(m.fee.values()) * m.p[0].x
+    estimate = pg.estimate(m, {"unknown": (0, 9, 1), "fee": (0, 0, 1)}, find="all")
+    assert ranges_of(estimate)[:2].tolist() == [[5, 6], [2, 4]]

@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 import pytest
 from brute_force import Table
 from games import knapsack_game
+from observed_games import observed, oligopoly, total_regret
 
 import pyomo_games as pg
 from pyomo_games.algebra import clock
@@ -77,3 +78,14 @@ def test_products_beyond_the_limit_stay_nonlinear(monkeypatch):
     m.p[0].one_of_two = pyo.Constraint(expr=m.p[0].x[0] + m.p[0].x[1] <= 1)
     results = pg.solve(m, find="best", pure=True, engine="scip")
     assert (results.status, results.bound) == ("solved", pytest.approx(min(costs_of_pure_equilibria(m))))
+
+
+def test_a_stopped_estimate_claims_no_regret_that_it_has_not_found(ticking):
+    random, unknowns = np.random.default_rng(0), {"cost": (0, 50), "slope": (0, 5)}
+    seen, kinds = [observed(oligopoly([a], [10, 25], [1]), random, 0.05) for a in (80, 100, 130)], set()
+    for ticks in range(2, 60, 4):
+        estimate = pg.estimate(seen, unknowns, time_limit=ticks / 1000)
+        kinds.add((estimate.status, estimate.regret in (None, np.inf)))
+        if estimate.regret not in (None, np.inf):
+            assert estimate.regret == pytest.approx(total_regret(seen, estimate.values), abs=1e-4)
+    assert {("not_found", True), ("unproven", True), ("solved", False)} <= kinds

@@ -131,8 +131,8 @@ class BoxSearch:
 
     def _judge(self, point: Floats) -> None:
         """Find the point's regret, unless a quick search first finds new cuts, which may exclude it."""
-        if not self._add_cuts(point) or not self.minimisers:
-            values = self._tidied(point)
+        values = self._tidied(point)
+        if not self._add_cuts(point) or not self.minimisers or all(w.is_known_at(values) for w in self._witnesses):
             self._judged.add(point.tobytes())
             if (loss := sum(witness.regret(values, exactly=True) for witness in self._witnesses)) < self.loss:
                 self.loss, self.minimisers, self._best = loss, [values], point

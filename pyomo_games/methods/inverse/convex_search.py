@@ -50,7 +50,11 @@ class ConvexSearch:
             self._note(f"inverse_cuts: round {number}, least regret {self.loss:.6g}, bound {bound:.6g}")
             saddle = Saddle(self._witnesses, self._pieces, self._box, self._clock)
             interior = Interior(saddle, self._clock)
-            z = interior.solve()
+            try:
+                z = interior.solve()
+            finally:
+                # If the time runs out before any point is judged, this one is still better than none.
+                self.minimisers = self.minimisers if self.loss < math.inf else [interior.z[saddle.unknowns]]
             gains, values = saddle.gains.values(z), z[saddle.unknowns]
             modelled, least = np.full(len(self._witnesses), -np.inf), _lower_bound(saddle, z, gains)
             np.maximum.at(modelled, saddle.owners, gains)

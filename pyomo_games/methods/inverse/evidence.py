@@ -67,6 +67,7 @@ class Witness:
         self.cuts: list[Cut] = []
         #: Why some best reply is not proved, and the largest payoff met.
         self.doubt, self.size = "", 0.0
+        self._latest: tuple[bytes | None, Floats, float] = None, self.seen, 0.0
 
     @cached_property
     def _replier(self) -> Replier:
@@ -82,8 +83,11 @@ class Witness:
 
     def reply(self, values: Floats, exactly: bool = True) -> tuple[Floats, float]:
         """The best reply at these values and the regret; unless `exactly`, what a local search finds of them."""
+        if self.is_known_at(values):
+            return self._latest[1:]
         problem = self._replier.problem(self.observation.profile(values))
         reply = None if exactly else self._replier.quick_reply(problem, self.seen)
+        key = values[self.unknowns].tobytes() if reply is None else None
         if reply is None:
             solution = self._replier.maximize(problem)
             reply = self.seen if solution.x is None else solution.x
@@ -93,7 +97,12 @@ class Witness:
         if not np.isfinite(seen):
             raise self._replier.undefined()
         self.size = max(self.size, abs(best - problem.objective.constant), abs(seen - problem.objective.constant))
-        return (reply + 0.0, best - seen) if best > seen else (self.seen, 0.0)
+        self._latest = (key, reply + 0.0, best - seen) if best > seen else (key, self.seen, 0.0)
+        return self._latest[1:]
+
+    def is_known_at(self, values: Floats) -> bool:
+        """Whether the latest reply was exact, and at these values as far as its payoff can tell."""
+        return self._latest[0] == values[self.unknowns].tobytes()
 
     def regret(self, values: Floats, exactly: bool) -> float:
         """The regret of `reply`, which becomes a cut."""

@@ -159,4 +159,7 @@ class GridSearch:
 
 
 def _product(axes: list[Ints]) -> Ints:
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, len(axes))
+    """Each combination of the axes' entries. An array with a dimension for each would allow only a few dozen."""
+    strides = np.cumprod([1, *(len(axis) for axis in reversed(axes))])[::-1]
+    places = np.arange(strides[0])
+    return np.column_stack([axis[places // stride % len(axis)] for axis, stride in zip(axes, strides[1:], strict=True)])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.clock import Clock, OutOfTimeError
 from pyomo_games.algebra.forms import Floats, Form
 from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.algebra.writer import pyomo_writer
@@ -20,6 +20,7 @@ from pyomo_games.transforms.inverse import InverseMaster
 
 # With continuous decisions the cuts converge only in the limit.
 _MOST_ROUNDS = 500
+_MOST_ROUNDS_FOR_AN_END = 12
 _GAP = 1e-7
 
 
@@ -44,7 +45,7 @@ class MasterSearch:
         self._model: Any = pyo.ConcreteModel()
         self._master = InverseMaster(self._model, unknowns, len(witnesses))
         self._written = [0] * len(witnesses)
-        self.loss, self.minimisers = math.inf, list[Floats]()
+        self.loss, self.minimisers, self.remark = math.inf, list[Floats](), ""
 
     def run(self) -> str:
         """Find one minimiser. Gives why it is not proved, or nothing."""
@@ -55,6 +56,7 @@ class MasterSearch:
             if solution.x is None:
                 return f"the master problem could not be solved ({solution.reason})"
             values, cuts = self._on_the_grid(solution.x[columns]), sum(self._written)
+            self.minimisers = self.minimisers or [values]
             loss = sum(witness.regret(values, exactly=True) for witness in self._witnesses)
             if loss < self.loss:
                 self.loss, self.minimisers = loss, [values]
@@ -69,16 +71,30 @@ class MasterSearch:
         return _GAP * sum(witness.size for witness in self._witnesses)
 
     def ranges(self) -> Floats:
-        """For each unknown, the least and the most at which the cuts allow the least regret."""
+        """For each unknown, the least and the most at which the cuts allow the least regret.
+
+        Replies at each end get some chances to cut it off.
+        """
+        ends = np.array([[unknown.low, unknown.high] for unknown in self._unknowns])
+        try:
+            for place, side in np.ndindex(ends.shape) if not self._expands else ():
+                for _ in range(_MOST_ROUNDS_FOR_AN_END):
+                    if (values := self._farthest(place, 2.0 * side - 1)) is None:
+                        break
+                    ends[place, side], cuts = values[place], sum(self._written)
+                    loss = sum(witness.regret(values, exactly=True) for witness in self._witnesses)
+                    if loss <= self.loss + self._slack or sum(len(w.cuts) for w in self._witnesses) == cuts:
+                        break
+        except OutOfTimeError:
+            self.remark = "The search was stopped before all ranges were narrowed."
+        return ends
+
+    def _farthest(self, place: int, sign: float) -> Floats | None:
         problem, columns = self._compiled()
         region = problem.region.with_rows([Row(problem.objective, -self.loss - self._slack, math.inf)])
-        ends = np.array([[unknown.low, unknown.high] for unknown in self._unknowns])
-        for place, column in enumerate(columns if problem.is_linear and not region.integer.any() else ()):
-            for side, sign in enumerate((-1.0, 1.0)):
-                extreme = Problem(region, problem.tape, Form({(column,): sign}))
-                if (solution := self._optimizer(extreme).maximize(extreme, self._clock)).is_optimal:
-                    ends[place, side] = sign * solution.value
-        return ends
+        extreme = Problem(region, problem.tape, Form({(columns[place],): sign}))
+        solution = self._optimizer(extreme).maximize(extreme, self._clock)
+        return self._on_the_grid(solution.x[columns]) if solution.x is not None and solution.is_optimal else None
 
     def _optimizer(self, problem: Problem) -> Optimizer:
         return Optimizer(problem.region, self._engine if problem.is_linear else "auto", "the inverse master problem")
@@ -93,6 +109,7 @@ class MasterSearch:
         model = self._model
         for number, witness in enumerate(self._witnesses):
             for cut in witness.cuts[self._written[number] :]:
+                self._clock.check()
                 if self._expands or cut.is_linear:
                     self._master.add(number, cut.gain)
                 else:
