@@ -1,6 +1,6 @@
 """Continuous games at scale, each beside a peer or a baseline. Every large case runs in a process of its own.
 
-The dense game's peer needs `pip install nashopt qpsolvers`, and is left out without them.
+The peers come with `pip install clarabel nashopt qpsolvers`. Without nashopt the dense game is left out.
 """
 
 import argparse
@@ -13,12 +13,12 @@ from multiprocessing import get_context
 import numpy as np
 import pyomo.environ as pyo
 from common import peak_megabytes
-from continuous_games import cournot, dense_data, dense_game, market, spatial
+from continuous_games import cournot, dense_data, dense_game, spatial
 from stock_qp import SOLVERS, arrays_of
 
 import pyomo_games as pg
 
-PEER_SECONDS = 15
+PEER_SECONDS = 60
 
 
 def apart(function, *arguments):
@@ -48,14 +48,17 @@ def totals(m):
 
 
 def by_stock_solvers(clock, *arguments):
-    """The seconds to build, read, solve and load the potential by each solver that succeeds, and the totals."""
+    """The seconds to build, read, solve and load the potential by PIQP and by Clarabel, and the totals.
+
+    HiGHS is far behind both, as `continuous_phases.py` shows.
+    """
     start, seconds = clock(), {}
     m = spatial(*arguments, "potential")
     variables, arrays = arrays_of(m)
     preparing = clock() - start
-    for name, solver in SOLVERS.items():
+    for name in SOLVERS.keys() - {"HiGHS"}:
         start = clock()
-        if (x := solver(*arrays, PEER_SECONDS)) is not None:
+        if (x := SOLVERS[name](*arrays, PEER_SECONDS)) is not None:
             for variable, value in zip(variables, x.tolist(), strict=True):
                 variable.set_value(value, skip_validation=True)
             seconds[name] = preparing + clock() - start
@@ -72,21 +75,26 @@ def spatial_markets(clock, seed):
     peers, expected = apart(by_stock_solvers, clock, seed, 10, 100, 24)
     best = min(peers, key=peers.get)
     beside, other = f"Pyomo and {best} on its potential", peers[best]
-    for form in ("game", "unequal"):
+    for form, case in (("game", f"Spatial market, 100,800 variables, seed {seed}"), ("unequal", "Without a potential")):
         *parts, megabytes, sold = apart(ours, clock, spatial, seed, 10, 100, 24, form)
         assert form == "unequal" or np.allclose(sold, expected, atol=1e-2)
-        name = f"Spatial market, seed {seed}" + ", without a potential" * (form == "unequal")
-        row(f"{name}, 100,800 variables ({megabytes:,.0f} MB)", sum(parts), beside, other, 3)
-        for tenth, size in (("nodes", (10, 10, 24)), ("periods", (10, 100, 2))):
-            small = sum(apart(ours, clock, spatial, seed, *size, form)[:2])
-            row(
-                "The same",
-                sum(parts),
-                f"{size[1 + (tenth == 'periods')]} {tenth}",
-                small,
-                15 if tenth == "nodes" else 18,
-            )
-        beside, other = "The market with a potential", sum(parts)
+        row(f"{case} ({megabytes:,.0f} MB)", sum(parts), beside, other, 3)
+        row("The same", sum(parts), "A tenth of the nodes", in_all(clock, seed, 10, 10, 24, form), 15)
+        beside, other = "With a potential", sum(parts)
+    small = apart(by_stock_solvers, clock, seed, 10, 10, 24)[0][best]
+    row(f"Pyomo and {best} themselves", peers[best], "A tenth of the nodes", small, "")
+
+
+def growth(clock):
+    """The spatial market grows in its other two directions."""
+    small = in_all(clock, 0, 10, 10, 24)
+    row("Spatial market, 10 nodes and 240 periods", in_all(clock, 0, 10, 10, 240), "24 periods", small, 15)
+    row("Spatial market, 10 nodes and 100 firms", in_all(clock, 0, 100, 10, 24), "10 firms", small, 15)
+
+
+def in_all(clock, *arguments):
+    """The seconds to build and solve a spatial market."""
+    return sum(apart(ours, clock, spatial, *arguments)[:2])
 
 
 def many_firms(clock):
@@ -135,13 +143,13 @@ def dense(clock):
 
 
 def warm_starts(clock):
-    """A mutable Param changes, and the market is solved again."""
+    """A mutable Param changes, and the market is read, solved and certified again."""
     pg.solve(cournot(500))
-    m = market(10, 2000)
+    m = spatial(0, 10, 50, 24, "unequal", level=1.0)
     cold = solved(clock, m)
     for change in (0.001, 0.01, 0.1):
         m.level = m.level.value * (1 + change)
-        case = f"A market of 42,000 variables, warm after {100 * change:g}% more demand"
+        case = f"Warm after {100 * change:g}% more demand, 50,400 variables without a potential"
         row(case, solved(clock, m, warmstart=True), "Cold", cold, "")
 
 
@@ -149,12 +157,14 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--full", action="store_true", help="three seeds of the spatial market")
     parser.add_argument("--cpu", action="store_true", help="count processor time, for a busy machine")
-    parser.add_argument("--only", choices=("spatial", "firms", "dense", "warm"))
+    parser.add_argument("--only", choices=("spatial", "growth", "firms", "dense", "warm"))
     flags = parser.parse_args()
     clock = time.process_time if flags.cpu else time.perf_counter
     print("| Case | Time | Beside | Ratio | Target |\n|---|---|---|---|---|", flush=True)
     for seed in range(3 if flags.full else 1) if flags.only in (None, "spatial") else ():
         spatial_markets(clock, seed)
+    if flags.only in (None, "growth"):
+        growth(clock)
     if flags.only in (None, "firms"):
         many_firms(clock)
     if flags.only in (None, "dense") and find_spec("nashopt"):

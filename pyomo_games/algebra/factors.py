@@ -61,6 +61,10 @@ class SparseSolver:
 
     def __init__(self, matrix: Any, kept: Flags, orderings: Orderings | None) -> None:
         self._matrix, self._sizes, self._is_careful = matrix, abs(matrix), False
+        self._solve: Solve = _no_solution
+        if not matrix.diagonal().all() and _lacks_pivots(matrix):
+            self._is_careful = True
+            return
         if orderings is not None:
             with suppress(RuntimeError):
                 self._solve = _on_the_diagonal(matrix, kept, orderings)
@@ -77,7 +81,7 @@ class SparseSolver:
             factors = splu((diags_array(1 / sizes) @ self._matrix).tocsc(), diag_pivot_thresh=1e-3)
             self._solve = lambda right: factors.solve(right / sizes)
         except RuntimeError:
-            self._solve = lambda right: np.full(len(right), np.nan)
+            self._solve = _no_solution
 
     def __call__(self, right: Floats) -> Floats:
         """The solution. A singular matrix gives NaN."""
@@ -101,6 +105,17 @@ class SparseSolver:
             if has_stalled or error <= _ACCURATE:
                 break
         return best, least
+
+
+def _lacks_pivots(matrix: Any) -> bool:
+    """Whether its zeros alone make a matrix singular. On such a one SuperLU goes astray, and prints errors."""
+    from scipy.sparse.csgraph import structural_rank
+
+    return bool(structural_rank(matrix != 0) < matrix.shape[0])
+
+
+def _no_solution(right: Floats) -> Floats:
+    return np.full(len(right), np.nan)
 
 
 def _on_the_diagonal(matrix: Any, kept: Flags, orderings: Orderings) -> Solve:

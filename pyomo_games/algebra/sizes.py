@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats, Ints
 from pyomo_games.algebra.stack import Stack
 from pyomo_games.algebra.system import System
@@ -12,7 +13,7 @@ _RIDGE = 1e-6
 _OUTLYING = 7.0
 
 
-def natural_sizes(system: System) -> Floats:
+def natural_sizes(system: System, clock: Clock | None = None) -> Floats:
     """The sizes at which the terms of each function are most alike, by least squares on their logarithms.
 
     The unknowns are the logarithm of each symbol's size, and a level for each function and each atom's argument.
@@ -49,7 +50,7 @@ def natural_sizes(system: System) -> Floats:
     wanted = np.concatenate(sides)
     weights = np.ones(len(wanted))
     for step in range(6):
-        logarithms = _least_squares(rows, columns, values * weights[rows], wanted * weights, total)
+        logarithms = _least_squares(rows, columns, values * weights[rows], wanted * weights, total, clock or Clock())
         misses = np.abs(np.bincount(rows, values * logarithms[columns], len(wanted)) - wanted)
         if not step and misses.max(initial=0) <= _OUTLYING:
             break
@@ -57,7 +58,7 @@ def natural_sizes(system: System) -> Floats:
     return np.exp(np.clip(logarithms[: circuit.size], -40, 40))
 
 
-def _least_squares(rows: np.ndarray, columns: np.ndarray, values: Floats, sides: Floats, size: int) -> Floats:
+def _least_squares(rows: Ints, columns: Ints, values: Floats, sides: Floats, size: int, clock: Clock) -> Floats:
     """Conjugate gradients on the normal equations, which a few digits satisfy."""
 
     def gathered(by_row: Floats) -> Floats:
@@ -69,6 +70,7 @@ def _least_squares(rows: np.ndarray, columns: np.ndarray, values: Floats, sides:
     for _ in range(300):
         if norm < 1e-10:
             break
+        clock.check()
         image = gathered(np.bincount(rows, values * direction[columns], len(sides)).astype(float)) + _RIDGE * direction
         length = norm / (direction @ image)
         x, residual, before = x + length * direction, residual - length * image, norm

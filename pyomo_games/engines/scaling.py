@@ -16,7 +16,7 @@ from pyomo_games.algebra.system import System
 # A variable keeps its unit between these sizes. The coefficients of a curved one shrink with the size's square.
 _LINEAR_SIZES, _CURVED_SIZES = (0.1, 1e5), (0.5, 2e3)
 # The size that a variable's terms suggest is rough. It counts outside these, and if its bounds are this much wider.
-_NATURAL_SIZES, _LOOSE = (1e-2, 1e4), 100
+_NATURAL_SIZES, _LOOSE = (1e-2, 1e3), 100
 
 
 def scale_of(form: Form) -> float:

@@ -32,7 +32,7 @@ class Units:
         )
         self.unit = np.where(self.integer, 1.0, 2.0 ** np.round(np.log2(sizes)))
         # A shift by next to nothing would only give each power terms that are too small for SCIP.
-        self.origin[(np.abs(self.origin) < 1e-9 * self.unit) & (conditions.lower < conditions.upper)] = 0.0
+        self.origin[(np.abs(self.origin) < 1e-3 * self.unit) & (conditions.lower < conditions.upper)] = 0.0
 
     def unscaled(self, y: Floats) -> Floats:
         """The conditions' variables at a point that begins with them, in their own units."""

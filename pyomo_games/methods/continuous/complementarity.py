@@ -16,6 +16,8 @@ from pyomo_games.methods.continuous.program import NoProgramError, solve_as_prog
 from pyomo_games.methods.continuous.scaled import Scaled
 
 _QUICK_PIVOTS = 12
+# With more unknowns than this, a nonlinear path from a start in the wrong units is long and often fails.
+_MANY = 50
 
 
 class Complementarity(Scaled):
@@ -47,7 +49,11 @@ class Complementarity(Scaled):
 
     def follow_path(self, z: Floats) -> Floats | None:
         """Follow the interior path from a point strictly within the bounds."""
-        return Path(self._measured_at(z), z).follow()
+        found = Path(self._measured_at(z), z).follow()
+        if found is None or self.is_linear or (measured := self._measured_at(found)).error(found) < 1e-14:
+            return found
+        # Units that were taken from a far start can hide the last errors.
+        return found if (sharper := pivot(measured, found, 8)) is None else sharper
 
     def wander(self, z: Floats, random: np.random.Generator) -> Floats | None:
         """Take damped steps at random, where the path has failed as the conditions are not monotone."""
@@ -90,9 +96,10 @@ class Complementarity(Scaled):
         ones = self.inside(np.ones(len(self.lower)))
         reach = np.abs(self.system.values(ones) * self.factors)[self.lower < self.upper]
         natural = [self.inside(reach.max() * self.units)] if np.isfinite(reach).all() and reach.any() else []
-        yield from [*natural, ones] if self.is_linear else [ones]
-        yield self.inside(natural_sizes(self.system))
-        yield from [] if self.is_linear else natural
+        is_costly = not self.is_linear and len(self.lower) > _MANY
+        yield from [] if is_costly else [*natural, ones] if self.is_linear else [ones]
+        yield self.inside(natural_sizes(self.system, self.clock))
+        yield from [ones, *natural] if is_costly else [] if self.is_linear else natural
         if guess is not None:
             full = np.concatenate([guess, ones[len(guess) :]])
             yield self.inside(1e-3 * (np.abs(full) + 1e-3), full)
@@ -102,7 +109,7 @@ class Complementarity(Scaled):
         if self.is_linear:
             return self
         other, sizes = copy(self), self.system.magnitudes(z)
-        other.factors = 1 / np.where(np.isfinite(sizes) & (sizes > 0), sizes, 1.0)
+        other.factors = 1 / np.where(np.isfinite(sizes) & (sizes > 1e-150), sizes, 1.0)
         widths = np.where(self.upper > self.lower, self.upper - self.lower, 1.0)
         typical = np.abs(z[z != 0]).mean() if z.any() else 1.0
         other.units = np.minimum(np.where(z != 0, np.abs(z), typical), widths)

@@ -25,8 +25,10 @@ class Scaled:
         self.lower, self.upper = traits.lagrangians.lower, traits.lagrangians.upper
         self.system, self.is_linear, self.clock = traits.system, traits.is_linear_quadratic, clock
         self.decisions, self._orderings = traits.game.decisions, (Orderings(), Orderings())
+        clock.check()
         jacobian = self.system.jacobian(self.inside(np.ones(len(self.lower))))
         self.walls = self.find_walls()
+        clock.check()
         self.is_dense = jacobian.is_dense
         #: This much of the identity is added to each system, so that redundant rows and flat payoffs do no harm.
         #: A sparse one takes its pivots from the diagonal, where the square of this must outlast rounding.
@@ -34,7 +36,7 @@ class Scaled:
         entries = np.abs(jacobian.values[jacobian.values != 0])
         is_lopsided = self.is_linear and entries.max(initial=0) > _LOPSIDED * entries.min(initial=np.inf)
         is_lopsided = is_lopsided and not (self.is_dense and len(entries) > 50_000)
-        self.factors, self.units = jacobian.scales(natural_sizes(self.system) if is_lopsided else None)
+        self.factors, self.units = jacobian.scales(natural_sizes(self.system, clock) if is_lopsided else None)
 
     def inside(self, sizes: Floats, near: Floats | None = None) -> Floats:
         """A point that is about `sizes` from zero or from `near`, and strictly within the bounds."""
