@@ -162,10 +162,8 @@ def _proposition(random, depth):
     if not depth or random.random() < 0.2:
         k = int(random.integers(3))
         return (lambda y: y[k],) * 2
-    (first, holds), (second, also), count = (
-        *(_proposition(random, depth - 1) for _ in range(2)),
-        int(random.integers(3)),
-    )
+    (first, holds), (second, also) = (_proposition(random, depth - 1) for _ in range(2))
+    count = int(random.integers(3))
     write, test = [
         (lambda a, b: pyo.land(a, b), lambda a, b: a and b),
         (lambda a, b: pyo.lor(a, ~b), lambda a, b: a or not b),

@@ -83,7 +83,9 @@ class _Search:
         planner.cap(hull.upper)
         if planner.ceiling - planner.welfare > 0.9 * gap:
             level = -math.inf if self._run.options.find == "closest" else hull.lower - 2 * _NOISE * self._size
-            planner.improve(Aim(level if level > planner.welfare else -math.inf, 0.9 * gap, is_hard=True))
+            # Where a level is only to be ruled out, a search for good plans is wasted.
+            is_hard = level <= planner.welfare
+            planner.improve(Aim(-math.inf if is_hard else level, 0.9 * gap, is_hard=is_hard))
             if planner.ceiling > max(level, planner.welfare + 0.9 * gap):
                 self._run.clock.check()
 
