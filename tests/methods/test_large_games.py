@@ -347,6 +347,28 @@ def test_a_large_answer_is_verified_without_replies_and_only_in_its_own_market(m
     assert pg.verify(m).is_equilibrium is False
 
 
+@pytest.mark.parametrize("far", [1e9, 1e15])
+@pytest.mark.parametrize("build", [lambda: supply_chains(3, 10, 3, rivalry=0.5), lambda: power_grid(10, 6, 0.2)])
+def test_limits_that_stand_for_infinity_change_neither_the_answer_nor_the_work(build, far, monkeypatch):
+    m, count = build(), []
+    monkeypatch.setattr(factors, "_factors", lambda *given, real=factors._factors: count.append(1) or real(*given))
+    welfare, steps = pg.solve(m).equilibrium.welfare, len(count)
+    free = [x for x in m.component_data_objects(pyo.Var) if x.ub is None and x.parent_block() is not m]
+    for x in free:
+        x.setub(far)
+    m.far = pyo.Constraint(expr=sum(free[:5]) <= far)
+    assert pg.solve(m).equilibrium.welfare == pytest.approx(welfare, rel=1e-9)
+    assert len(count) <= 2 * steps + 3
+
+
+def test_a_far_limit_that_binds_is_kept():
+    m = supply_chains(3, 10, 3, rivalry=0.5)
+    f = m.firm[0]
+    f.hoard = pyo.Var(bounds=(0, 1e9))
+    f.profit.expr += 1e-3 * f.hoard - 1e-13 * f.hoard**2
+    assert (pg.solve(m).status, f.hoard.value) == ("solved", 1e9)
+
+
 def test_a_warm_start_picks_the_equilibrium_near_it():
     m = pg.models.differentiated_oligopoly([30, 31], [1, 1.1], 20, [-0.7, -0.77], 12)
     for start, end in (((1, 11), (0, 12)), ((11, 1), (12, 0)), ((6, 6), (6.25, 6.25))):

@@ -16,7 +16,7 @@ from pyomo_games.methods.continuous.program import NoProgramError, solve_as_prog
 from pyomo_games.methods.continuous.scaled import Scaled
 
 _QUICK_PIVOTS = 12
-# With more unknowns than this, a nonlinear path from a start in the wrong units is long and often fails.
+# With more unknowns than this, a path from a poor start is long and often fails.
 _MANY = 50
 
 
@@ -65,6 +65,15 @@ class Complementarity(Scaled):
         warm = None if warm is None else np.clip(warm, self.lower, self.upper)
         if warm is not None and (z := self.resume(warm)) is not None:
             yield z
+        if len(self.lower) > _MANY and (loose := self.without_far_limits()) is not None:
+            # An interior path begins midway between the limits, and from huge ones it has far to come.
+            ways = islice(self._within(*loose)._afresh(warm, guess), 1 + self.is_dense)
+            z = next((z for z in ways if z is not None), None)
+            if z is not None and np.all((self.lower <= z) & (z <= self.upper)) and self.error(z) < 1e-11:
+                yield z
+        yield from self._afresh(warm, guess)
+
+    def _afresh(self, warm: Floats | None, guess: Floats | None) -> Iterator[Floats | None]:
         if self.is_linear and not self.is_dense:
             with suppress(NoProgramError):
                 rough = solve_as_program(self)
@@ -85,10 +94,13 @@ class Complementarity(Scaled):
 
     def holding(self, columns: Ints, values: Floats) -> "Complementarity":
         """The conditions of the game that remains when some decisions, such as the integers, have these values."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        lower[columns] = upper[columns] = values
+        return self._within(lower, upper)
+
+    def _within(self, lower: Floats, upper: Floats) -> "Complementarity":
         other = copy(self)
-        other.lower, other.upper = self.lower.copy(), self.upper.copy()
-        other.lower[columns] = other.upper[columns] = values
-        other.walls = other.find_walls()
+        other.fit_to(lower, upper)
         return other
 
     def starts(self, guess: Floats | None) -> Iterator[Floats]:

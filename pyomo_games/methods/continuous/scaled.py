@@ -1,5 +1,7 @@
 """The optimality conditions with the units in which local solvers measure them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pyomo_games.algebra.clock import Clock
@@ -12,6 +14,8 @@ from pyomo_games.traits.traits import Traits
 # Past this ratio between derivatives, as when payoffs are in very different units, the variables' sizes are estimated.
 _LOPSIDED = 1e6
 _NEARLY = 1e-9
+# A limit is unlikely to bind if it is this large, and so many times the size that the other data suggest.
+_HUGE, _FAR = 1e6, 1e3
 _BEYOND_THE_DATA = 1e5
 
 
@@ -26,26 +30,47 @@ class Scaled:
         self.system, self.is_linear, self.clock = traits.system, traits.is_linear_quadratic, clock
         self.decisions, self._orderings = traits.game.decisions, (Orderings(), Orderings())
         clock.check()
-        jacobian = self.system.jacobian(self.inside(np.ones(len(self.lower))))
-        self.walls = self.find_walls()
-        clock.check()
-        self.is_dense = jacobian.is_dense
+        self._slopes = self.system.jacobian(self.inside(np.ones(len(self.lower))))
+        self.is_dense = self._slopes.is_dense
         #: This much of the identity is added to each system, so that redundant rows and flat payoffs do no harm.
         #: A sparse one takes its pivots from the diagonal, where the square of this must outlast rounding.
         self.least_damping = 1e-10 if self.is_dense else 1e-7
+        self.fit_to(self.lower, self.upper)
+
+    def fit_to(self, lower: Floats, upper: Floats) -> None:
+        """Take these bounds. What they hold still has no say in the units, as a big-M would distort them."""
+        self.lower, self.upper, jacobian = lower, upper, self._slopes
+        self.walls = Walls(self.system, lower, upper, self.inside(np.ones(len(lower))))
+        self.clock.check()
+        if (is_held := np.pad(lower == upper, (0, jacobian.total - len(lower)))).any():
+            jacobian = replace(jacobian, values=jacobian.values * ~(is_held[jacobian.rows] | is_held[jacobian.columns]))
         entries = np.abs(jacobian.values[jacobian.values != 0])
         is_lopsided = self.is_linear and entries.max(initial=0) > _LOPSIDED * entries.min(initial=np.inf)
         is_lopsided = is_lopsided and not (self.is_dense and len(entries) > 50_000)
-        self.factors, self.units = jacobian.scales(natural_sizes(self.system, clock) if is_lopsided else None)
+        self.factors, self.units = jacobian.scales(natural_sizes(self.system, self.clock) if is_lopsided else None)
+
+    def without_far_limits(self) -> tuple[Floats, Floats] | None:
+        """The bounds without those that stand for infinity, and with the multipliers of such rows at 0; or None."""
+        lower, upper, origin = self.lower, self.upper, np.clip(0.0, self.lower, self.upper)
+        free, values = lower < upper, self.system.values(origin)
+        is_slack = (np.arange(len(lower)) >= self.decisions) & free & (lower == 0) & (values >= _HUGE)
+        ends = np.nan_to_num([-lower, upper], posinf=0.0) * free
+        if not is_slack.any() and not np.any(ends >= _HUGE):
+            return None
+        if self.is_linear:
+            usual = np.abs(values * self.factors)[free & ~is_slack].max(initial=0) * self.units
+        else:
+            usual = natural_sizes(self.system, self.clock)
+        used = self.system.magnitudes(origin + usual * free) - self.system.magnitudes(origin)
+        is_slack &= values > _FAR * used
+        is_far = ends >= np.maximum(_HUGE, _FAR * usual)
+        loose = np.where(is_far[0], -np.inf, lower), np.where(is_slack, 0.0, np.where(is_far[1], np.inf, upper))
+        return loose if is_slack.any() or is_far.any() else None
 
     def inside(self, sizes: Floats, near: Floats | None = None) -> Floats:
         """A point that is about `sizes` from zero or from `near`, and strictly within the bounds."""
         margin = np.minimum(sizes, (self.upper - self.lower) / 2)
         return np.clip(sizes if near is None else near, self.lower + margin, self.upper - margin)
-
-    def find_walls(self) -> Walls:
-        """The bounds as the active-set methods keep them."""
-        return Walls(self.system, self.lower, self.upper, self.inside(np.ones(len(self.lower))))
 
     def clipped(self, z: Floats) -> Floats:
         """The nearest point within the walls. What rounding leaves of a zero would count as a choice, so it goes."""
