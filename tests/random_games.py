@@ -8,12 +8,15 @@ import time
 import traceback
 import warnings
 from collections import Counter
+from functools import partial
 from itertools import combinations, product
 
 import concept_games
 import disguises
 import numpy as np
 import pyomo.environ as pyo
+import random_components
+import random_markets
 import smooth_games
 import staged_classics
 import staged_continuous
@@ -325,9 +328,25 @@ def peak_load(seed, random):
             assert max(jumps) > 0.035, (x, found)
 
 
+def price_takers(seed, random):
+    random_markets.check_economy(seed)
+
+
+def least_regret(seed, random):
+    random_markets.check_least_regret(seed)
+
+
+def components(seed, random):
+    """Disjunctions, SOS, complementarity, jumps and logic inside a player."""
+    player = partial(random_components.check_player, kind=pick(random, *random_components.KINDS))
+    check = pick(random, player, player, player, random_components.check_line, random_components.check_logic_game)
+    if (status := check(seed)) in ("unproven", "not_found"):
+        raise UnprovenError(status)
+
+
 CHECKS = (integer, decimals, table, shares, continuous, market, entry, inverse, reply, stages, followers, peak_load)
 CHECKS += (*wide_games.CHECKS, *concept_games.CHECKS, industrial, gated, rooted, switched)
-CHECKS += (*smooth_games.CHECKS, *disguises.CHECKS)
+CHECKS += (price_takers, least_regret, components, *smooth_games.CHECKS, *disguises.CHECKS)
 CHECKS += (*staged_classics.CHECKS, *staged_continuous.CHECKS, *staged_finite.CHECKS, *staged_trees.CHECKS)
 CLASSES = {check.__name__: check for check in CHECKS}
 
@@ -340,11 +359,12 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("classes", nargs="*", default=list(CLASSES))
     parser.add_argument("--minutes", type=float, default=1)
+    parser.add_argument("--games", type=float, default=np.inf, help="stop after so many, if there is time left")
     parser.add_argument("--first-seed", type=int, default=0)
     arguments, tried, unproven, faults = parser.parse_args(), Counter(), Counter(), Counter()
     warnings.simplefilter("error", RuntimeWarning)
     spent = dict.fromkeys(arguments.classes, 0.0)
-    while sum(spent.values()) < 60 * arguments.minutes:
+    while sum(spent.values()) < 60 * arguments.minutes and tried.total() < arguments.games:
         name, start = min(spent, key=spent.get), time.perf_counter()
         try:
             try_seed(name, seed := arguments.first_seed + tried[name])

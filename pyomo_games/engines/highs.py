@@ -34,6 +34,7 @@ _INTERRUPTS = [
     for name in ("kCallbackSimplexInterrupt", "kCallbackMipInterrupt", "kHighsCallbackQpInterrupt")
     if hasattr(highspy.cb.HighsCallbackType, name)
 ]
+_IN_A_MILP = int(highspy.cb.HighsCallbackType.kCallbackMipInterrupt)
 
 
 def new_highs() -> Any:
@@ -57,12 +58,17 @@ def own_thread_pool() -> Iterator[None]:
         highspy.Highs.resetGlobalScheduler(True)
 
 
-def run(highs: Any, clock: Clock) -> Any:
-    """Solve within the time that is left, and give the model's status."""
+def run(highs: Any, clock: Clock, cutoff: float = np.inf) -> Any:
+    """Solve within the time that is left, and give the model's status.
+
+    A MILP to be minimised ends once its bound is above `cutoff`. HiGHS forgets its own `objective_bound` as soon as
+    a heuristic finds a worse point.
+    """
     remaining, presses = clock.check(), list[object]()
 
     def stop_if_due(kind: Any, message: str, progress: Any, requests: Any, data: Any) -> None:
-        requests.user_interrupt = bool(presses) or clock.is_over
+        is_cut_off = int(kind) == _IN_A_MILP and progress.mip_dual_bound > cutoff
+        requests.user_interrupt = bool(presses) or is_cut_off or clock.is_over
 
     highs.setOptionValue("time_limit", highs.getRunTime() + remaining)
     highs.setCallback(stop_if_due, None)
@@ -81,6 +87,8 @@ def run(highs: Any, clock: Clock) -> Any:
     if presses:
         raise KeyboardInterrupt
     status = highs.getModelStatus()
+    if status == _Status.kInterrupt and highs.getInfo().mip_dual_bound > cutoff:
+        return _Status.kObjectiveBound
     if status in (_Status.kTimeLimit, _Status.kInterrupt):
         raise OutOfTimeError
     return status

@@ -85,7 +85,7 @@ class Outer:
         if limits is not None and limits.start is not None and len(whole) and not limits.is_hard:
             highs.setSolution(len(whole), whole, np.clip(limits.start, *box)[whole])
         try:
-            status = run(highs, clock)
+            status = run(highs, clock, options.get("objective_bound", math.inf) if len(whole) else math.inf)
         except OutOfTimeError:
             # What a long search has found and proved by then is worth keeping.
             if limits is None or not limits.is_hard or not highs.getInfo().valid or not len(whole):

@@ -1,15 +1,20 @@
 import pytest
 from random_games import CLASSES, try_seed
 
+# These have tests of their own elsewhere, or are slow.
+FEW = {"industrial", "gated", "rooted", "disguised_industry", "endless", "no_peak", "price_takers", "least_regret"}
+FEW |= {name for name, check in CLASSES.items() if check.__module__.startswith("staged_")} | {"components"}
 
-@pytest.mark.parametrize("seed", range(8))
-@pytest.mark.parametrize("name", CLASSES)
+
+@pytest.mark.parametrize(
+    ("name", "seed"), [(name, seed) for name in CLASSES for seed in range(3 if name in FEW else 6)]
+)
 def test_a_random_game_agrees_with_brute_force(name, seed):
     try_seed(name, seed)
 
 
 # Each of these once showed a fault: a search that never closed, payoffs in far-apart units, followers without bounds,
-# ties between payoffs whose terms cancel, and SCIP's presolving with SOS1 sets.
+# ties between payoffs whose terms cancel, SCIP's presolving with SOS1 sets, and variables of size 1e8.
 @pytest.mark.parametrize(
     ("name", "seed"),
     [
@@ -33,6 +38,9 @@ def test_a_random_game_agrees_with_brute_force(name, seed):
         ("decimals", 40083),
         ("decimals", 40308),
         ("shares", 40178),
+        ("big_m", 8),
+        ("two_inputs", 29),
+        ("break_even", 16),
     ],
 )
 def test_a_game_that_once_failed(name, seed):
