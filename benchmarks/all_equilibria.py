@@ -46,9 +46,10 @@ def knapsacks(players, sizes):
             times.append(seconds)
             proved += results.status == "solved"
             counts.append(f"{len(results.equilibria)}{'' if results.status == 'solved' else '?'}")
-        thesis = f"; the thesis's worst: {THESIS[items]} s" if players == 3 else ""
+        thesis = f"The thesis, without proof: worst {THESIS[items]} s" if players == 3 else ""
         print(
-            f"{players} x {items}: {proved} of 10 proved, {spread(times)}{thesis}; counts {' '.join(counts)}",
+            f"| {players} x {items} items | {proved} of 10 proved, {spread(times)}; counts {' '.join(counts)} "
+            f"| {thesis} |",
             flush=True,
         )
 
@@ -86,17 +87,21 @@ def tables(size):
             same += results.status == "solved" and sorted(found) == sorted(expected)
             ours.append(seconds)
             theirs.append(peer)
-        print(f"{size} x {size} {kind}: {same} of 10 the same, {spread(ours)}; lrsnash {spread(theirs)}", flush=True)
+        print(
+            f"| {size} x {size}, {kind} | {same} of 10 the same, {spread(ours)} | lrsnash: {spread(theirs)} |",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":
     parts = sys.argv[1:] or ["two", "three", "tables"]
+    print("| All equilibria | Result | Beside |\n|---|---|---|")
     if "two" in parts:
         knapsacks(2, (20, 40, 60))
     if "three" in parts:
         knapsacks(3, (10, 20, 40))
     if "tables" in parts and not shutil.which("lrsnash"):
-        print("The tables are left out: they need lrsnash, from Debian's package lrslib.")
+        print("\nThe tables are left out: they need lrsnash, from Debian's package lrslib.")
     elif "tables" in parts:
         tables(12)
         tables(15)

@@ -5,6 +5,7 @@ time for one, and the best one's welfare, which the best correlated equilibrium 
 """
 
 import json
+import statistics
 
 from common import data_folder, spread, timed
 from public_games import build
@@ -24,16 +25,17 @@ def both(path, find):
 
 
 def main():
-    """Print a line for each question."""
+    """Print a row for each question."""
     folder = data_folder(__doc__) / "knapsack"
+    print("| Question | Correlated | Nash |\n|---|---|---|")
     for find, pattern in (("best", "Game_2_20_*.json"), ("one", "Game_*.json")):
         runs = [both(path, find) for path in sorted(folder.glob(pattern))]
-        solved = sum(ours.status == "solved" for (ours, _), _ in runs)
-        ours, theirs = (spread([run[side][1] for run in runs]) for side in (0, 1))
-        print(f"{find}: {solved} of {len(runs)}, {ours}; Nash: {theirs}", flush=True)
-        if find == "best":
-            gains = [ours.equilibrium.welfare - nash.equilibrium.welfare for (ours, _), (nash, _) in runs]
-            print("welfare above the best Nash equilibrium:", *(f"{gain:.1f}" for gain in gains), flush=True)
+        cells = []
+        for side in zip(*runs, strict=True):
+            solved = [results.equilibrium.welfare for results, _ in side if results.status == "solved"]
+            welfare = f", mean welfare {statistics.mean(solved):.1f}" if find == "best" else ""
+            cells.append(f"{len(solved)} solved, {spread([seconds for _, seconds in side])}{welfare}")
+        print(f"| {find}, {len(runs)} games | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """Estimate many unknowns: costs and slopes from noisy quantities, and tastes from the stores of two chains.
 
-Name `quantities` or `stores` to run only that. The baseline is the regret at the true values, by `pg.verify`: the
+Name `quantities` or `stores` to run only that. The baseline is the regret at the true values: the
 estimate's may not be above it.
 """
 
@@ -59,14 +59,23 @@ def region(random, tastes, moves, size=30):
     return m
 
 
-def report(label, models, unknowns):
-    """Estimate within a minute, and print a line."""
+def regret_at_the_truth(m, capacity):
+    """In closed form, but for a bisection on each firm's price of capacity."""
+    seen = np.array([[q.value for q in firm.q.values()] for firm in m.firm.values()])
+    costs, slopes, prices = (np.array([pyo.value(x) for x in each.values()]) for each in (m.cost, m.slope, m.price))
+    margins = prices + slopes * seen - costs[:, None]
+    low, high = np.zeros((len(seen), 1)), np.full((len(seen), 1), margins.max())
+    for _ in range(60):
+        best = np.maximum(margins - (middle := (low + high) / 2), 0) / (2 * slopes)
+        is_over = best.sum(axis=1, keepdims=True) > (capacity or np.inf)
+        low, high = np.where(is_over, middle, low), np.where(is_over, high, middle)
+    return np.sum((margins - slopes * best) * best - (margins - slopes * seen) * seen)
+
+
+def report(label, models, unknowns, true):
+    """Estimate within a minute, and print a row."""
     estimate, seconds = timed(pg.estimate, models, unknowns, time_limit=60)
-    true = sum(sum(pg.verify(m).regrets.values()) for m in models)
-    print(
-        f"{label}: {estimate.status} in {seconds:.1f} s, regret {estimate.regret:.6g}; at the truth {true:.6g}",
-        flush=True,
-    )
+    print(f"| {label} | {estimate.status} in {seconds:.1f} s | {estimate.regret:.6g} | {true:.6g} |", flush=True)
 
 
 def quantities():
@@ -75,7 +84,9 @@ def quantities():
         random = np.random.default_rng(0)
         costs, slopes = random.uniform(5, 15, firms), random.uniform(0.5, 2, markets)
         models = [market(random, costs, slopes, capacity) for _ in range(200)]
-        report(f"{firms} firms, {markets} markets, capacity {capacity}", models, {"cost": (0, 50), "slope": (0, 5)})
+        label = f"50 unknowns, 200 observations: {firms} firms x {markets} markets" + ", capacities" * bool(capacity)
+        true = sum(regret_at_the_truth(m, capacity) for m in models)
+        report(label, models, {"cost": (0, 50), "slope": (0, 5)}, true)
 
 
 def stores():
@@ -84,10 +95,13 @@ def stores():
         random = np.random.default_rng(0)
         tastes = random.integers(0, 11, 8) / 10
         models = [region(random, tastes, moves) for _ in range(6)]
+        true = sum(sum(pg.verify(m).regrets.values()) for m in models)
         for step in steps:
-            report(f"{moves} store of each chain moved, step {step}", models, {"taste": (0, 1, step)})
+            label = f"8 unknowns at 30 x 30, step {step}" + ", one store of each chain moved" * moves
+            report(label, models, {"taste": (0, 1, step)}, true)
 
 
 if __name__ == "__main__":
+    print("| Estimate | Result | Regret | Regret at the truth |\n|---|---|---|---|")
     for part in sys.argv[1:] or ["quantities", "stores"]:
         {"quantities": quantities, "stores": stores}[part]()

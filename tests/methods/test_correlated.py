@@ -1,14 +1,16 @@
 """Correlated equilibria, against the whole linear programme on Pyomo's own evaluation of every profile."""
 
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from concept_games import assert_right
+from concept_games import assert_right, obedience
 from games import cournot, knapsack_game, maximize, pennies, players, snapshot, table_game
 from known_games import GAMES
 from pytest import approx
+from scipy.optimize import linprog
 
 import pyomo_games as pg
 from pyomo_games.methods.correlated import mediator
@@ -124,3 +126,38 @@ def test_one_is_found_with_unbounded_integers():
 def test_a_game_or_question_that_does_not_fit_is_told_why(build, options, reason):
     with pytest.raises(pg.GameError, match=reason):
         solve(build(), **options)
+
+
+def volunteers(count):
+    """Each pays 5 unless somebody volunteers, and the first does so most cheaply."""
+    m, x = players(count, within=pyo.Binary)
+    return maximize(m, *(-(1 + p / 10) * x[p] - 5 * pyo.prod(1 - y for y in x) for p in range(count)))
+
+
+def test_a_product_over_many_players_is_not_multiplied_out():
+    assert_right(volunteers(8))
+    assert pg.solve(volunteers(14), find="best", pure=True).equilibrium.welfare == -1
+
+
+def test_a_market_counts_its_consumers():
+    """Two shippers with set-up costs, against the linear programme over all 25 profiles."""
+    m, x = players(2, within=pyo.NonNegativeIntegers, bounds=(0, 4))
+    for p, player in m.p.items():
+        player.on = pyo.Var(within=pyo.Binary)
+        player.needs = pyo.Constraint(expr=x[p] <= 4 * player.on)
+        player.cost = pyo.Objective(expr=(2 + p) * x[p] + 22 * player.on)
+    m.market = pg.Market(sales="x", inverse_demand=lambda total: 20 - 3 * total)
+    sales = np.indices((5, 5))
+    profits = np.array([(18 - p - 3 * sales.sum(axis=0)) * sales[p] - 22 * (sales[p] > 0) for p in (0, 1)], dtype=float)
+    rows, welfare = obedience(SimpleNamespace(utilities=profits)), profits.sum(axis=0) + 1.5 * sales.sum(axis=0) ** 2
+    least = linprog(welfare.ravel(), rows, np.zeros(len(rows)), np.ones((1, 25)), [1]).fun
+    results = pg.solve(m, concept="correlated", find="worst", load_solutions=False)
+    assert (results.status, results.equilibrium.welfare) == ("solved", pytest.approx(least))
+
+
+def test_a_variable_that_is_only_defined_is_named_with_the_remedy():
+    m, x = players(2, within=pyo.Binary)
+    m.p[0].cost = pyo.Var()
+    m.p[0].spent = pyo.Constraint(expr=m.p[0].cost == 2.5 * x[0])
+    with pytest.raises(pg.GameError, match=r"'p\[0\].spent' only defines it, write it as an Expression"):
+        pg.solve(maximize(m, x[0] * x[1] - m.p[0].cost, x[1]), concept="correlated", find="best")
