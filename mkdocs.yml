@@ -27,6 +27,8 @@ nav:
       - Add competition to a model you have: existing-model.md
       - Declare a game: declaring.md
       - Solve: solving.md
+      - Large models with integers: large-models.md
+      - Large markets: large-markets.md
       - All, best and likeliest: lists.md
       - Trace from a belief: tracing.md
       - Correlated equilibria: correlated.md
@@ -41,8 +43,9 @@ nav:
       - Come from GAMS EMP, PAO or Gambit: coming-from.md
   - Trust:
       - What each status proves: statuses.md
+      - What a proof rests on: proofs.md
       - Games and methods: methods.md
       - Limits: limits.md
-      - Departures from the papers: papers.md
+      - The papers' games: papers.md
       - Benchmarks: benchmarks.md
   - Reference: reference.md
