@@ -22,10 +22,10 @@ BASELINE_LIMIT = 5
 
 
 def stock(m, seconds, name="highs"):
-    """Solve an ordinary model, and load its best point. Gives whether that is proved, or None without a point."""
+    """Solve an ordinary model, and load its best point. Gives whether that is proved."""
     results = pyo.SolverFactory(name).solve(m, timelimit=max(seconds, 0.1), load_solutions=False)
     if not len(results.solution):
-        return None
+        return False
     m.solutions.load_from(results)
     return pyo.check_optimal_termination(results)
 
@@ -34,8 +34,7 @@ def by_conditions(m):
     """The followers' optimality conditions as SOS1 sets, in SCIP."""
     mpec = pyo.TransformationFactory("games.kkt").create_using(m)
     pyo.TransformationFactory("games.sos1").apply_to(mpec)
-    is_proved = stock(mpec, BASELINE_LIMIT, "scip_direct")
-    return "no point" if is_proved is None else "proved" if is_proved else "not proved"
+    return "proved" if stock(mpec, BASELINE_LIMIT, "scip_direct") else "not proved"
 
 
 def by_rounds(m):

@@ -123,7 +123,8 @@ def equilibrium_report(equilibrium: Any) -> Report:
     if others := equilibrium._expected[equilibrium._game.decisions :]:
         below.append(" " + listing((f"{variable.name} = {number(value)}" for variable, value in others), _MOST_VALUES))
     noun = getattr(equilibrium, "_noun", "equilibrium")
-    headline = f"{kind} {noun}, welfare {number(equilibrium.welfare)}, regret {equilibrium.regret:.2g}"
+    regret = f"{equilibrium.regret:.2g}" if equilibrium.regret < 10 else number(equilibrium.regret)
+    headline = f"{kind} {noun}, welfare {number(equilibrium.welfare)}, regret {regret}"
     return Report(headline, ["player", "payoff", "probability", "decisions"], rows, "\n".join(below))
 
 

@@ -13,7 +13,9 @@ from staged_games import bilevel, goals, market
 
 import pyomo_games as pg
 from pyomo_games.algebra.clock import OutOfTimeError
+from pyomo_games.engines.base import INFEASIBLE
 from pyomo_games.engines.paired import maximum
+from pyomo_games.transforms.mpec import Mpec
 
 MODELS = Path(__file__).parents[2] / "models"
 UNIT = {"bounds": (-1, 1)}
@@ -105,3 +107,12 @@ def test_a_stopped_search_gives_its_point_and_a_bound(monkeypatch):
     results = pg.solve(m)
     assert results.status == "unproven" and results.bound > best.bound
     assert results.equilibrium.payoffs[m.leader[0]] == approx(best.bound, rel=1e-2)
+
+
+def test_a_bound_below_a_known_point_proves_nothing(monkeypatch):
+    """After the first cut the solver is made to call the problem infeasible, though the follower has replied."""
+    maximize = Mpec.maximize
+    monkeypatch.setattr(Mpec, "maximize", lambda self, cuts: INFEASIBLE if cuts else maximize(self, cuts))
+    m, x, y = bilevel(UNIT, UNIT)
+    results = pg.solve(goals(m, *NONCONVEX["3.17"][0](x, y)))
+    assert results.status == "unproven" and "a known point exceeds" in results.message

@@ -5,6 +5,8 @@ import math
 from pyomo_games.algebra.forms import Floats, Form
 from pyomo_games.game.profile import Profile
 
+_REFUTED = "SCIP gave a bound that a known point exceeds; other units or tighter bounds may help"
+
 
 class Record:
     """The best `profile` met with the followers in equilibrium, its `value`, and a proved `bound` on the goal.
@@ -27,10 +29,19 @@ class Record:
         """Keep a profile with the followers in equilibrium, if it is the best."""
         if (value := float(profile.point.value(self._goal))) > self.value:
             self.profile, self.value = profile, value
+            if self._is_refuted(self.bound):
+                self.bound, self.reason = math.inf, _REFUTED
 
     def limit(self, bound: float, reason: str = "") -> None:
-        """Take note of a proved bound."""
-        self.bound, self.reason = min(self.bound, bound), reason
+        """Take note of a proved bound. One that a known point clearly exceeds shows that the solver has erred."""
+        self.bound, self.reason = (
+            (self.bound, _REFUTED) if self._is_refuted(bound) else (min(self.bound, bound), reason)
+        )
+
+    def _is_refuted(self, bound: float) -> bool:
+        if self.profile is None:
+            return False
+        return bool(bound < self.value - 1e-3 * (1 + self.profile.point.magnitude(self._goal)))
 
     def approach(self, cause: str) -> None:
         """Take note that points come ever closer to the bound, but not the one at their limit."""

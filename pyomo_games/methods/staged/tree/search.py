@@ -18,6 +18,7 @@ from pyomo_games.methods.staged.tree.choices import NEAR, Choice, Pool, enforce,
 from pyomo_games.methods.staged.tree.follower import FINEST, Follower
 from pyomo_games.methods.staged.tree.interdiction import Gates
 from pyomo_games.methods.staged.tree.master import Member, master_problem, opposition, rivalry
+from pyomo_games.methods.staged.tree.neighbours import neighbours
 from pyomo_games.replies.certificate import Referee
 from pyomo_games.replies.replier import NoBestReplyError
 from pyomo_games.traits.traits import Traits
@@ -25,6 +26,8 @@ from pyomo_games.traits.traits import Traits
 Rivalry = tuple[Form, list[float]] | None
 # Rounds of cuts on fractional points: at the root, and at other nodes. After the last number a node is split instead.
 _ROOT_ROUNDS, _ROUNDS, _MOST_ROUNDS = 50, 2, 500
+# After so many visits to nodes, every few of them also try a neighbour of the best point.
+_LONG, _NEIGHBOUR_EVERY = 300, 10
 
 
 def search_tree(traits: Traits, task: Task, referee: Referee, record: Record, clock: Clock) -> bool:
@@ -86,6 +89,7 @@ class _Guide:
         self._unit = unit_of(self._goal)
         self._step = common_step(self._goal, task.game.box.integer, FINEST)
         self._visits = self._next_try = 0
+        self._neighbours = neighbours(task, record)
 
     @property
     def floor(self) -> float:
@@ -138,6 +142,9 @@ class _Guide:
         if not is_whole and self._visits >= self._next_try:
             self._next_try = self._visits + min(1 + self._visits // 4, 60)
             self._round(node)
+        is_due = self._visits > _LONG and self._visits % _NEIGHBOUR_EVERY == 0
+        if is_due and (x := next(self._neighbours)) is not None:
+            self._try(x, node)
         for member, pool in zip(self._members, self._pools, strict=True):
             if len(member.features.columns):
                 found = member.steps.broken(node) if member.steps else None, pool.broken(node)
@@ -166,18 +173,21 @@ class _Guide:
         """Offer the followers' answer to the nearest whole decisions that suit the leader's own rows."""
         task, z = self._task, node.z[: self._task.game.box.size]
         for whole in (np.round(z), np.floor(z + 1e-6)):
-            x = np.clip(np.where(task.game.box.integer, whole, z), task.lower, task.upper) + 0.0
-            if self._own.violated_rows(x):
-                continue
-            for member, pool in zip(self._members, self._pools, strict=True):
-                if (y := member.oracle.reply(x)) is None:
-                    break
-                x[member.follower.columns] = self._replies[member.level, x[member.follower.seen].tobytes()] = y
-                self._learn(member, pool, y, node, None)
-            else:
-                if task.region.contains(x):
-                    self._offer(x)
-                    return
+            if self._try(np.clip(np.where(task.game.box.integer, whole, z), task.lower, task.upper) + 0.0, node):
+                return
+
+    def _try(self, x: Floats, node: Node) -> bool:
+        """Offer the followers' answer to the leader's decisions in `x`. Gives whether that is feasible."""
+        if self._own.violated_rows(x):
+            return False
+        for member, pool in zip(self._members, self._pools, strict=True):
+            if (y := member.oracle.reply(x)) is None:
+                return False
+            x[member.follower.columns] = self._replies[member.level, x[member.follower.seen].tobytes()] = y
+            self._learn(member, pool, y, node, None)
+        if is_feasible := self._task.region.contains(x):
+            self._offer(x)
+        return bool(is_feasible)
 
     def _point(self, node: Node) -> Floats:
         task = self._task
