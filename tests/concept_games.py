@@ -1,11 +1,13 @@
-"""Random games for correlated and traced equilibria, and for the lists of three players."""
+"""Random games for correlated, traced and best pure equilibria, and for the lists of three players."""
 
 import numpy as np
 from brute_force import Table
 from fuzzing import pick, solve
-from games import random_integer_game
+from games import knapsack_game, random_integer_game
 from pytest import approx
 from scipy.optimize import linprog
+
+import pyomo_games as pg
 
 
 def obedience(table):
@@ -73,4 +75,25 @@ def three_players(seed, random):
     )
 
 
-CHECKS = (correlated, traced, three_players)
+def best_pure(seed, random):
+    """Knapsacks whose search must branch, against the whole table. A search that is stopped keeps a true bound."""
+    items, top, scale = pick(random, 8, 10), pick(random, 4, 100), pick(random, 1, 1, 1e-5, 0.1, 1e5)
+    values, weights = random.integers(1, top, (2, items)) * scale, random.integers(1, pick(random, 5, 100), (2, items))
+    interactions = random.integers(pick(random, 0, -top), top, (2, items)) * scale
+    budgets, plans = weights.sum(axis=1) * pick(random, 2, 5, 8) // 10, np.indices([2] * items).reshape(items, -1).T
+    x, y = (plans[plans @ own <= budget] for own, budget in zip(weights, budgets, strict=True))
+    first, second = (x @ values[0])[:, None] + x * interactions[0] @ y.T, y @ values[1] + x * interactions[1] @ y.T
+    is_calm = (first >= first.max(axis=0) - 1e-6 * scale) & (second >= second.max(axis=1)[:, None] - 1e-6 * scale)
+    m, welfare = knapsack_game(values, interactions, weights, budgets), (first + second)[is_calm]
+    for find, sign in (("best", 1), ("worst", -1)):
+        results = solve(m, find=find, pure=True, engine="scip")
+        if not len(welfare):
+            assert results.status == "no_equilibrium"
+            continue
+        expected = sign * (sign * welfare).max()
+        assert [results.equilibrium.welfare, results.bound] == approx([expected] * 2, rel=1e-9, abs=1e-9 * scale)
+        brief = pg.solve(m, find=find, pure=True, engine="scip", time_limit=results.seconds * random.random() + 1e-3)
+        assert brief.bound is None or sign * (brief.bound - expected) >= -1e-5 * scale
+
+
+CHECKS = (correlated, traced, three_players, best_pure)

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 import pytest
 from brute_force import Table
 from games import maximize, players, snapshot
-from observed_games import observed, oligopoly, total_regret
+from observed_games import observed, oligopoly
 from pytest import approx
 from scipy.optimize import linprog, minimize
 
@@ -93,16 +93,27 @@ def test_payoffs_need_not_be_quadratic_or_smooth():
     assert ranges_of(estimate) == approx(np.array([[3, 7]]), abs=1e-4)
 
 
+def regret_with_entry(models, values):
+    """A firm's best is to stay out, or to sell half its margin, which is within its capacity."""
+    total = 0
+    for m, (p, cost) in product(models, enumerate((values["cost[0]"], values["cost[1]"]))):
+        sold = m.p[p].q[0].value
+        margin = pyo.value(m.price[0]) + sold - cost
+        total += max(0, max(margin, 0) ** 2 / 4 - values["fee"]) - (margin - sold) * sold + values["fee"] * m.p[p].on()
+    return total
+
+
 @pytest.mark.parametrize("noise", [0, 0.1])
 def test_an_entry_fee_is_estimated_with_the_costs(noise):
     random, truth = np.random.default_rng(1), {"cost[0]": 10, "cost[1]": 25, "fee": 300}
     seen = [observed(oligopoly([a], [10, 25], [1], 60, entry=300), random, noise, 60) for a in (50, 80, 100, 130)]
     estimate = pg.estimate(seen, {"cost": (0, 50), "fee": (0, 2000)})
-    assert estimate.status == "solved" and estimate.regret == approx(total_regret(seen, estimate.values), abs=1e-4)
+    assert estimate.status == "solved" and estimate.regret == approx(regret_with_entry(seen, estimate.values), abs=1e-4)
     if noise:
         for name, change in product(truth, (-0.2, 0.2)):
             assert (
-                total_regret(seen, estimate.values | {name: estimate.values[name] + change}) >= estimate.regret - 1e-4
+                regret_with_entry(seen, estimate.values | {name: estimate.values[name] + change})
+                >= estimate.regret - 1e-4
             )
     else:
         # At 80 the second firm would earn (55 - 35)**2 / 4 beside a monopolist, and at 100 earns 20**2 in duopoly.
