@@ -188,3 +188,11 @@ def test_a_prior_leaves_out_what_the_constraints_settle():
     maximize(m, *(x[p] * (10 * x[1 - p] - 24) - m.p[p].on for p in (0, 1)))
     assert pg.solve(m, find="traced").equilibrium.welfare == 0
     assert pg.solve(m, find="traced", prior=[{"x": 3}, {"x": 3}]).equilibrium.welfare == 2 * (3 * 6 - 1)
+
+
+def test_what_all_strategies_earn_does_not_move_a_curved_path():
+    """A stag hunt of three, each of whom gets a million whenever the next one hunts the hare."""
+    plays = np.indices((2, 2, 2))
+    tables = [np.where(plays[p], 1, 5 * (plays.sum(axis=0) == 0)) + 1e6 * plays[p - 1] for p in range(3)]
+    results = pg.solve(pg.models.normal_form(*tables), find="traced")
+    assert (results.status, results.equilibrium.welfare) == ("solved", 15)

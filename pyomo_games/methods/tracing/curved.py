@@ -25,10 +25,13 @@ class CurvedPath:
         self._run, self._tables, self._total = run, tables, sum(tables.sizes)
         self._owners = np.repeat(np.eye(len(prior)), tables.sizes, axis=0)
         self._spreads = [tables.spread(p) or 1.0 for p in range(len(prior))]
+        self._firsts = np.repeat(np.cumsum([0, *tables.sizes[:-1]]), tables.sizes)
         self._start = self._payoffs(prior) + _NUDGE * np.concatenate(nudges)
 
     def _payoffs(self, weights: list[Floats]) -> Floats:
-        return np.concatenate([self._tables.against(p, weights) / spread for p, spread in enumerate(self._spreads)])
+        """Each strategy's lead over its player's first. What they all earn would only lengthen the path."""
+        earned = np.concatenate([self._tables.against(p, weights) / spread for p, spread in enumerate(self._spreads)])
+        return earned - earned[self._firsts]
 
     def _weights(self, point: Floats, played: Flags) -> list[Floats]:
         return np.split(point[: self._total] * played, np.cumsum(self._tables.sizes)[:-1])
@@ -39,7 +42,8 @@ class CurvedPath:
         weights = self._weights(point, played)
         payoffs, count = self._payoffs(weights), len(best)
         misses = time * payoffs + (1 - time) * self._start + numbers * ~played - self._owners @ best
-        slopes = time * jacobian(self._tables, weights) * played + np.diag(~played)
+        rates = jacobian(self._tables, weights)
+        slopes = time * (rates - rates[self._firsts]) * played + np.diag(~played)
         matrix = np.block(
             [
                 [slopes, -self._owners, (payoffs - self._start)[:, None]],
