@@ -109,21 +109,28 @@ class Jacobian:
 
         Many scalings do that, so a `guess` at the units steers it.
         """
-        factors = [np.ones(self.total), np.ones(self.total)]
+        factors = np.ones((2, self.total))
         if guess is not None:
             factors[1][: self.size] = guess
             totals = sums(self.rows, np.abs(self.values) * factors[1][self.columns], self.total)
             factors[0] /= np.where(totals > 0, totals, 1.0)
-        sizes = np.abs(self.values)
         for _ in range(8):
-            entries, before = sizes * factors[0][self.rows] * factors[1][self.columns], np.array(factors)
-            for factor, places in zip(factors, (self.rows, self.columns), strict=True):
-                largest = np.zeros(self.total)
-                np.maximum.at(largest, places, entries)
-                factor /= np.sqrt(np.where(largest > 0, largest, 1.0))
-            if len(sizes) > 10_000 and np.abs(np.log(factors / before)).max() < 0.5:
+            largest = self._largest(*factors)
+            steps = np.sqrt(np.where(largest > 0, largest, 1.0))
+            factors /= steps
+            if len(self.values) > 10_000 and np.abs(np.log(steps)).max() < 0.5:
                 break
         return factors[0][: self.size], factors[1][: self.size]
+
+    def _largest(self, by_row: Floats, by_column: Floats) -> Floats:
+        """With these factors, the largest entry of each row, and that of each column."""
+        if len(self.values) > max(10_000, self.total**2 / 3):
+            table = np.abs(self.full * by_column) * by_row[:, None]
+            return np.array([table.max(axis=1), table.max(axis=0)])
+        entries, largest = np.abs(self.values) * by_row[self.rows] * by_column[self.columns], np.zeros((2, self.total))
+        np.maximum.at(largest[0], self.rows, entries)
+        np.maximum.at(largest[1], self.columns, entries)
+        return largest
 
 
 class System:

@@ -1,5 +1,6 @@
 """Read the long sums of a dense model straight into arrays."""
 
+import struct
 from collections.abc import Callable, Mapping, Sequence
 from itertools import repeat
 from operator import is_
@@ -18,6 +19,7 @@ from pyomo.core.expr.numvalue import native_numeric_types
 from pyomo_games.algebra.forms import Floats, Form, Ints, Terms
 from pyomo_games.algebra.packed import PackedForm
 from pyomo_games.algebra.stack import padded, sums
+from pyomo_games.modeling.internals import factors_and_variables
 
 # Below this many terms a dict is faster: in a linear sum, and in a sum of products.
 _LONG, _MANY_PRODUCTS = 64, 2_000
@@ -101,14 +103,18 @@ class BulkReader:
 
     def _linear(self, node: Any) -> tuple[Ints, Floats, list[Any]] | None:
         """Columns, coefficients and the other terms; None if it holds Params or fixed variables as factors."""
-        parts, others, monomial = list[Any](), [], MonomialTermExpression
-        for term in node.args:
-            if type(term) is monomial:
-                parts += term.args
-            else:
-                others.append(term)
-        factors, variables = parts[::2], parts[1::2]
-        if len(factors) < _LONG // 2 or not native_numeric_types.issuperset(map(type, factors)):
+        terms, monomial = node.args, MonomialTermExpression
+        factors, variables = factors_and_variables([term for term in terms if type(term) is monomial])
+        if len(factors) < _LONG // 2:
+            return None
+        # As a rule they are one constant at the end.
+        others = [term for term in terms[len(factors) :] if type(term) is not monomial]
+        if len(others) + len(factors) < len(terms):
+            others = [term for term in terms if type(term) is not monomial]
+        try:
+            # This is the quickest way to an array. Pyomo refuses to make a number of what can change, such as a Param.
+            values = np.frombuffer(struct.pack(f"{len(factors)}d", *factors))
+        except (struct.error, OverflowError):
             return None
         # The rows of a dense matrix name the same variables in the same order.
         known, places = self._latest
@@ -117,7 +123,7 @@ class BulkReader:
             if places.min() < 0:
                 return None
             self._latest = variables, places
-        return places, np.fromiter(factors, float, len(factors)), others
+        return places, values, others
 
 
 def _scaled(node: Any) -> tuple[Any, float] | None:
@@ -140,9 +146,12 @@ def _total(chunks: list[_Chunk], rest: Form) -> Form:
     firsts, seconds, values = map(np.concatenate, zip(*chunks, last, strict=True))
     firsts, seconds = firsts + 1, seconds + 1
     stride = max(firsts.max(), seconds.max()) + 1
-    keys, places = np.unique(np.minimum(firsts, seconds) * stride + np.maximum(firsts, seconds), return_inverse=True)
+    keys = np.minimum(firsts, seconds) * stride + np.maximum(firsts, seconds)
+    # Where a table of all pairs is small, it spares the sorting.
+    keys, places = (np.arange(stride**2), keys) if stride**2 < 10 * len(keys) else np.unique(keys, return_inverse=True)
     totals = sums(places, values, len(keys))
-    low, high = np.divmod(keys[totals != 0], stride)
+    kept = np.flatnonzero(totals != 0)
+    low, high = np.divmod(keys[kept], stride)
     monomials = np.column_stack([np.where(low > 0, low, high), np.where(low > 0, high, 0)]) - 1
-    packed = PackedForm(monomials, totals[totals != 0])
+    packed = PackedForm(monomials, totals[kept])
     return packed if short is rest else packed + rest

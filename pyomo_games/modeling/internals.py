@@ -38,3 +38,11 @@ def overwrite(param: Any, value: float) -> None:
 def switch_disjunct(disjunct: Any, on: bool) -> None:
     """Activate or deactivate a Disjunct. The public ways also unfix or fix its indicator."""
     disjunct._activate_without_unfixing_indicator() if on else disjunct._deactivate_without_fixing_indicator()
+
+
+def factors_and_variables(terms: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Those of some MonomialTermExpressions. On a dense model the public `args` takes three times as long."""
+    try:
+        return [term._l_arg for term in terms], [term._r_arg for term in terms]
+    except AttributeError:
+        return [term.args[0] for term in terms], [term.args[1] for term in terms]
