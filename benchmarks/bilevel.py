@@ -22,12 +22,11 @@ BASELINE_LIMIT = 5
 
 
 def stock(m, seconds, name="highs"):
-    """Solve an ordinary model, and load its best point. Gives whether that is proved."""
+    """Solve an ordinary model, and load its optimum. Gives whether there was time for that."""
     results = pyo.SolverFactory(name).solve(m, timelimit=max(seconds, 0.1), load_solutions=False)
-    if not len(results.solution):
-        return False
-    m.solutions.load_from(results)
-    return pyo.check_optimal_termination(results)
+    if is_proved := pyo.check_optimal_termination(results):
+        m.solutions.load_from(results)
+    return is_proved
 
 
 def by_conditions(m):

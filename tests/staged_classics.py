@@ -4,7 +4,7 @@ from itertools import combinations, product
 
 import numpy as np
 import pyomo.environ as pyo
-from fuzzing import pick, solve
+from fuzzing import attempt, pick, proved, solve
 from staged_brute_force import _grid_maximum, agrees, dot, objective
 from staged_games import bilevel, capacities, chains
 
@@ -55,7 +55,14 @@ def entry_deterrence(seed, random):
     objective(m.follower, (price - cost) * y / unit - fee * enters, random, scale)
     limit = max(0, height - cost - 2 * fee**0.5)
     alone, shared = max(limit, (height - own) / 2), np.clip((height + cost - 2 * own) / 2, 0, limit)
-    agrees(m, factor, max((height - own - alone) * alone, (height + cost - 2 * own - shared) / 2 * shared))
+    best = max((height - own - alone) * alone, (height + cost - 2 * own - shared) / 2 * shared)
+    if seed % 3:
+        agrees(m, factor, best)
+        return
+    # If a tie makes the follower enter, the leader must sell a little more than the limit.
+    results = attempt(m, ties="pessimistic")
+    found = (results if "not attained" in results.message else proved(results)).equilibrium
+    assert abs(results.bound / factor - best) < 1e-4 and -1e-6 < best - found.payoffs[m.leader] / factor < 0.05, results
 
 
 def closed_sites(seed, random):

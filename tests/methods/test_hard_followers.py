@@ -116,3 +116,11 @@ def test_a_bound_below_a_known_point_proves_nothing(monkeypatch):
     m, x, y = bilevel(UNIT, UNIT)
     results = pg.solve(goals(m, *NONCONVEX["3.17"][0](x, y)))
     assert results.status == "unproven" and "a known point exceeds" in results.message
+
+
+def test_a_loose_tolerance_reports_the_gap_as_the_leaders_regret():
+    m = runpy.run_path(str(MODELS / "network_interdiction.py"))["m"]
+    best, loose = pg.solve(m).bound, pg.solve(m, tolerance=0.5)
+    found = loose.equilibrium
+    assert loose.status == "solved" and loose.bound < best <= found.payoffs[m.force]
+    assert found.regrets[m.force] == approx(found.payoffs[m.force] - loose.bound)

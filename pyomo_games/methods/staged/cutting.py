@@ -65,14 +65,14 @@ class Cutting:
             if not margin and best.ending is not Ending.UNBOUNDED and mpec.sees_all:
                 record.limit(best.bound, best.reason)
             doubt = self._judge(best, self._has_duals and mpec.has_multipliers)
-            if len(self._cuts) > count:
+            if len(self._cuts) > count and not self._is_reached(best):
                 continue
             if best.ending is Ending.UNBOUNDED and not doubt:
                 record.is_unbounded = True
                 return False
             other = mpec.missed(choices, best.bound if record.profile is None else min(best.bound, record.value))
             other_doubt = self._judge(other, False) if other.x is not None else ""
-            if len(self._cuts) > count:
+            if len(self._cuts) > count and not (self._is_reached(best) and self._is_reached(other)):
                 continue
             if not margin:
                 record.limit(
@@ -81,6 +81,13 @@ class Cutting:
             return bool(doubt or other_doubt)
         record.reason = f"the search stops at {len(self._cuts):,} cuts on the followers' replies"
         return False
+
+    def _is_reached(self, found: Solution) -> bool:
+        """Whether the followers' replies have given a point that is as good as a relaxation's, so no cut is needed."""
+        record = self._record
+        if record.profile is None or found.ending is Ending.UNBOUNDED:
+            return False
+        return found.bound <= record.value + 1e-8 * max(unit_of(self._task.goal), min(1.0, abs(record.value)))
 
     def _maximize(self, choices: Cuts) -> Solution:
         try:

@@ -141,4 +141,5 @@ class StagedReferee(Referee):
         if self.game.priced and profile.multipliers is None and self._traits.conditions.tape.size > MOST_FITTED:
             gap, reason = math.inf, f"shadow prices are rechecked for up to {MOST_FITTED:,} variables and constraints"
         gain, bound = (0.0 if excess <= 1e-13 * size else excess for excess in (gain, gain + gap))
-        return Check(utility, reply, gain, bound, allowed, min(allowed, self._tolerance * size), reason)
+        is_loose = self._tolerance > 1e-6 and bound > gain
+        return Check(utility, reply, gain, bound, allowed, min(allowed, self._tolerance * size), reason, is_loose)
