@@ -10,6 +10,7 @@ import numpy as np
 from pyomo.core import Param
 
 from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.collector import collector_paused
 from pyomo_games.algebra.forms import Floats, Form, Point, Tape
 from pyomo_games.compiler.compile import compile_game, current_values
 from pyomo_games.compiler.seen_prices import with_prices_as_seen
@@ -176,6 +177,7 @@ def observed_models(observations: Any) -> list[Any]:
     return models
 
 
+@collector_paused()
 def read_observations(
     models: list[Any], checked: list[Unknown], families: Sequence[type[Family]] = (), clock: Clock | None = None
 ) -> list[Observation]:

@@ -157,9 +157,9 @@ class Interior:
         top, corner = matrix[:count, count:], matrix[:count, :count].toarray()
         if matrix.shape[0] == count:
             return lambda right: np.linalg.lstsq(corner, right, rcond=None)[0]
-        blocks = splu(matrix[count:, count:].tocsc())
-        follows = blocks.solve(matrix[count:, :count].toarray(order="F"))
-        inverse = np.linalg.inv(corner - top @ follows)
+        blocks = splu(inner := matrix[count:, count:].tocsc())
+        follows = _solved_by_blocks(inner, blocks, matrix[count:, :count])
+        inverse = np.linalg.inv(corner - (top @ follows).toarray())
 
         def once(right: Floats) -> Floats:
             rest = blocks.solve(right[count:])
@@ -167,3 +167,21 @@ class Interior:
             return np.concatenate([first, rest - follows @ first])
 
         return lambda right: (step := once(right)) + once(right - matrix @ step)
+
+
+def _solved_by_blocks(matrix: Any, factors: Any, right: Any) -> Any:
+    """The sparse solution of `matrix @ x == right`. Columns that touch different blocks share one solve."""
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    (count, labels), entries = connected_components(matrix, directed=False), right.tocoo()
+    touches = csr_array((np.ones(entries.nnz), (labels[entries.row], entries.col)), shape=(count, right.shape[1]))
+    colours = np.zeros(right.shape[1], dtype=np.int64)
+    for column, meets in enumerate((touches.T @ touches).toarray() > 0):
+        colours[column] = np.setdiff1d(np.arange(column + 1), colours[:column][meets[:column]])[0]
+    packed = np.zeros((len(labels), colours.max() + 1), order="F")
+    np.add.at(packed, (entries.row, colours[entries.col]), entries.data)
+    pattern = touches[labels]
+    rows = np.repeat(np.arange(len(labels)), np.diff(pattern.indptr))
+    pattern.data = factors.solve(packed)[rows, colours[pattern.indices]]
+    return pattern

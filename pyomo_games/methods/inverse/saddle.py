@@ -12,6 +12,7 @@ import numpy as np
 
 from pyomo_games.algebra.calculus import Differentiator
 from pyomo_games.algebra.clock import Clock
+from pyomo_games.algebra.collector import collector_paused
 from pyomo_games.algebra.forms import Floats, Form, Ints, Tape, Terms, accumulate
 from pyomo_games.algebra.system import System
 from pyomo_games.methods.inverse.deviations import Deviations
@@ -35,6 +36,7 @@ class Saddle:
     and `owners` the witness of each piece. Raises `NotSmoothError`.
     """
 
+    @collector_paused()
     def __init__(self, witnesses: Sequence[Witness], pieces: Sequence[Piece], box: Floats, clock: Clock) -> None:
         self.owners = np.array([piece.owner for piece in pieces])
         rows = [_rows(witnesses[piece.owner]) if len(piece.free) else [] for piece in pieces]
