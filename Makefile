@@ -36,12 +36,15 @@ fuzz: $(VENV)/installed
 
 # DATA is the folder of the public data sets, which docs/benchmarks.md describes.
 benchmarks: $(VENV)/installed
-	set -e; for name in overhead all_equilibria continuous ky_fan_tables lot_sizing stages sweeps; do \
-		$(BIN)/python benchmarks/$$name.py; done
+	set -e; for name in overhead all_equilibria markets continuous continuous_phases ky_fan_tables lot_sizing \
+		stages bilevel estimates sweeps; do $(BIN)/python benchmarks/$$name.py; done
+	$(BIN)/python benchmarks/industrial.py $(if $(DATA),$(DATA)/pglib_uc)
 ifdef DATA
 	$(BIN)/python benchmarks/public_games.py $(DATA)/carvalho_ipg
+	$(BIN)/python benchmarks/correlated.py $(DATA)/carvalho_ipg
 	$(BIN)/python benchmarks/best_pure.py $(DATA)/zeroregrets
 	$(BIN)/python benchmarks/gambit_games.py $(DATA)/gambit
+	$(BIN)/python benchmarks/basblib.py $(DATA)/basblib
 	$(BIN)/python benchmarks/locations.py $(DATA)
 endif
 

@@ -1,6 +1,7 @@
 """Mixed-integer games of industrial size, each beside one solve of the first firm's reply by stock SCIP.
 
-The optional argument is the folder of PGLib-UC's `rts_gmlc` files. SCIP gets the tolerance as its gap.
+The optional argument is the folder of PGLib-UC's `rts_gmlc` files. SCIP gets the tolerance as its gap. Where that is
+loose, it runs for the first seed only.
 """
 
 import argparse
@@ -43,7 +44,8 @@ def report(name, builds, tolerance, limit):
         solved += results.status == "solved"
         (results.equilibrium or results.closest).load()
         ours.append(seconds)
-        theirs.append(stock_reply(m, tolerance))
+        if not theirs or tolerance == 1e-6:
+            theirs.append(stock_reply(m, tolerance))
     figures = f"{statistics.median(ours):.1f} s (worst {max(ours):.1f}) | {statistics.median(theirs):.1f} s"
     print(f"| {name} | {tolerance:g} | {solved} of {len(ours)} | {figures} |", flush=True)
 

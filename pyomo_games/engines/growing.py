@@ -58,10 +58,6 @@ class GrowingLP:
         """Change some variables' bounds."""
         self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)
 
-    def set_sides(self, row: int, lower: float, upper: float) -> None:
-        """Change a row's bounds."""
-        self._highs.changeRowBounds(row, lower, upper)
-
     def maximize(self, clock: Clock) -> Vertex | None:
         """The optimum, or None if HiGHS reports none, also when it starts afresh."""
         for _ in range(2 * self._is_whole):
