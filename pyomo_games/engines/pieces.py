@@ -64,7 +64,7 @@ def _maximum(form: Form, region: Region, upper: Floats, clock: Clock) -> Floats 
         if len(monomial) == 2:
             hessian[monomial] = value
     hessian += hessian.T
-    origin = np.linalg.lstsq(matrix[equal], least[equal])[0]
+    origin = np.linalg.lstsq(matrix[equal], least[equal], rcond=None)[0]
     _, spans, directions = np.linalg.svd(matrix[equal])
     basis = directions[np.sum(spans > _ROUNDING * spans.max(initial=0)) :].T
     curves, axes = np.linalg.eigh(basis.T @ hessian @ basis)

@@ -88,7 +88,7 @@ def _newton(problem: Problem, equations: list[Form], x: Floats, free: list[int])
         if not (np.isfinite(jacobian).all() and np.isfinite(residual).all()):
             return best
         best, gradient, normals = x, jacobian[0], jacobian[1:]
-        weights = np.append(1.0, np.linalg.lstsq(normals.T, -gradient)[0])
+        weights = np.append(1.0, np.linalg.lstsq(normals.T, -gradient, rcond=None)[0])
         hessian = np.zeros((len(free), len(free)))
         for weight, curves in zip(weights, second, strict=True):
             for i, j, curve in curves:
@@ -96,7 +96,7 @@ def _newton(problem: Problem, equations: list[Form], x: Floats, free: list[int])
         if not np.isfinite(hessian).all():
             return best
         system = np.block([[hessian, normals.T], [normals, np.zeros((len(equations),) * 2)]])
-        step = np.linalg.lstsq(system, -np.concatenate([weights @ jacobian, residual]))[0][: len(free)]
+        step = np.linalg.lstsq(system, -np.concatenate([weights @ jacobian, residual]), rcond=None)[0][: len(free)]
         x = x.copy()
         x[free] += step
         if np.all(np.abs(step) <= 1e-13 * (1 + np.abs(x[free]))):
