@@ -8,7 +8,7 @@ from pyomo_games.game.keyed import Keyed
 from pyomo_games.modeling.errors import counted, listing, number
 from pyomo_games.replies.certificate import Certificate
 from pyomo_games.results.equilibrium import Equilibrium
-from pyomo_games.results.report import Report, Reported, decisions
+from pyomo_games.results.report import Report, Reported, decisions, two_digits
 
 _NOTHING_TO_CHECK = "Undecided: the results hold no equilibrium. Only a new solve can confirm that there is none."
 
@@ -95,7 +95,7 @@ class Audit(Reported):
 
     def _report(self) -> Report:
         rows = [
-            [str(rank), f"{verdict.regret:.2g}", f"{verdict.message} {fault}"]
+            [str(rank), two_digits(verdict.regret), f"{verdict.message} {fault}"]
             for rank, (verdict, fault) in enumerate(zip(self.verdicts, self._faults, strict=True), 1)
             if fault or not verdict
         ]

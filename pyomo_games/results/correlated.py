@@ -11,7 +11,7 @@ from pyomo_games.game.lottery import Lottery
 from pyomo_games.game.translation import is_hidden
 from pyomo_games.modeling.errors import counted, listing, number
 from pyomo_games.results.equilibrium import Equilibrium
-from pyomo_games.results.report import Report, decisions
+from pyomo_games.results.report import Report, decisions, two_digits
 
 _MOST_DRAWS = 20
 _MOST_PLAYERS = 6
@@ -61,7 +61,7 @@ class CorrelatedEquilibrium(Equilibrium):
         hidden = [(len(self.draws) - _MOST_DRAWS, "more draw"), (len(players) - _MOST_PLAYERS, "more player")]
         below = [f" ... and {counted(count, noun)}" for count, noun in hidden if count > 0]
         below.append(" payoffs: " + listing((f"{name} {number(x)}" for name, x in self.payoffs.items()), _MOST_PLAYERS))
-        headline = f"Correlated equilibrium, welfare {number(self.welfare)}, regret {self.regret:.2g}"
+        headline = f"Correlated equilibrium, welfare {number(self.welfare)}, regret {two_digits(self.regret)}"
         return Report(headline, ["probability", *(player for player, _ in shown)], rows, "\n".join(below))
 
     def __repr__(self) -> str:

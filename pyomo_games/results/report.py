@@ -74,12 +74,17 @@ def equilibria_report(headline: str, equilibria: Sequence[Any], message: str) ->
                 *([_likelihood(equilibrium)] if ranked else []),
                 *(number(equilibrium.payoffs[player]) for player in shown),
                 *(["...", number(equilibrium.welfare)] if more else []),
-                f"{equilibrium.regret:.2g}",
+                two_digits(equilibrium.regret),
             ]
         )
     hidden = len(equilibria) - _MOST_ROWS
     rest = f" ... and {hidden:,} more; to_frame() has them all\n" * (hidden > 0)
     return Report(headline, rows[0], rows[1:], (rest + message).rstrip())
+
+
+def two_digits(regret: float) -> str:
+    """A regret as it is printed."""
+    return f"{regret:.2g}" if regret < 10 else number(regret)
 
 
 def _likelihood(equilibrium: Any) -> str:
@@ -123,8 +128,7 @@ def equilibrium_report(equilibrium: Any) -> Report:
     if others := equilibrium._expected[equilibrium._game.decisions :]:
         below.append(" " + listing((f"{variable.name} = {number(value)}" for variable, value in others), _MOST_VALUES))
     noun = getattr(equilibrium, "_noun", "equilibrium")
-    regret = f"{equilibrium.regret:.2g}" if equilibrium.regret < 10 else number(equilibrium.regret)
-    headline = f"{kind} {noun}, welfare {number(equilibrium.welfare)}, regret {regret}"
+    headline = f"{kind} {noun}, welfare {number(equilibrium.welfare)}, regret {two_digits(equilibrium.regret)}"
     return Report(headline, ["player", "payoff", "probability", "decisions"], rows, "\n".join(below))
 
 
