@@ -1,9 +1,10 @@
 """Random games for correlated, traced and best pure equilibria, and for the lists of three players."""
 
 import numpy as np
+import pyomo.environ as pyo
 from brute_force import Table
 from fuzzing import pick, solve
-from games import knapsack_game, random_integer_game
+from games import knapsack_game, maximize, players, random_integer_game
 from pytest import approx
 from scipy.optimize import linprog
 
@@ -96,4 +97,21 @@ def best_pure(seed, random):
         assert brief.bound is None or sign * (brief.bound - expected) >= -1e-5 * scale
 
 
-CHECKS = (correlated, traced, three_players, best_pure)
+def best_entry(seed, random):
+    """Firms pay to enter a Cournot market. Each set of entrants has its quantities in closed form."""
+    costs, fees, welfares = random.uniform(0, 3, 2), random.uniform(3, 40, 2), []
+    m, x = players(2, bounds=(0, 16))
+    for player in m.p.values():
+        player.opens = pyo.Var(within=pyo.Binary)
+        player.needs = pyo.Constraint(expr=player.x <= 16 * player.opens)
+    maximize(m, *((16 - x[0] - x[1] - float(costs[p])) * x[p] - float(fees[p]) * m.p[p].opens for p in (0, 1)))
+    for inside in np.array(list(np.ndindex(2, 2)), dtype=bool):
+        margins = (16 + costs @ inside) / (inside.sum() + 1) - costs
+        if np.all(np.where(inside, margins**2 >= fees, margins**2 / 4 <= fees)):
+            welfares.append((margins**2 - fees) @ inside)
+    find, choose = pick(random, ("best", max), ("worst", min))
+    results = solve(m, find=find, pure=True, method="no_regret_cuts")
+    assert [each.welfare for each in results.equilibria] == approx([choose(welfares)] if welfares else [], abs=1e-4)
+
+
+CHECKS = (correlated, traced, three_players, best_pure, best_entry)

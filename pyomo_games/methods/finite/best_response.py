@@ -53,7 +53,8 @@ def descend(run: Run, profile: Profile, rounds: int, shuffled: bool = False) -> 
     count = len(run.game.players)
     for number in range(1, rounds + 1):
         profile = before = settle(run, profile)
-        key = profile.mean.astype(np.float64 if run.game.box.integer.all() else np.float32).tobytes()
+        with np.errstate(over="ignore"):
+            key = profile.mean.astype(np.float64 if run.game.box.integer.all() else np.float32).tobytes()
         if key in seen and not shuffled:
             return profile, "best replies cycle"
         seen.add(key)

@@ -109,7 +109,7 @@ class _Search:
         self.master = (None if run.traits.coupling else ItemMaster.recognise(run)) or GeneralMaster(run)
         self.problem = Problem(self.master.region, self.master.region.tape, self.master.form(run.goal.form))
         self.separate = self.master.separate
-        self._known: set[bytes] = set()
+        self._known, self._surrounded = set[bytes](), set[bytes]()
         self._best, self._nodes = -math.inf, 0
         self._pending: Floats | None = None
         self._has_left_choices = False
@@ -202,6 +202,7 @@ class _Search:
                 rested = settle(run, Profile.pure(run.game, solution.x[: self._size]))
                 if run.referee.is_at_rest(rested):
                     self._record(rested)
+                    region = region.with_rows(self._around(rested))
                     if solution.is_optimal and (others := self._other_choices(solution.x, rested)) is not None:
                         region, self._has_left_choices = region.with_rows([others]), True
                         continue
@@ -215,6 +216,15 @@ class _Search:
                 return "a payoff is undefined at a deviation, so the cut cannot be written"
             region = region.with_rows(rows)
         return f"the cuts did not close in {rounds} rounds"
+
+    def _around(self, rested: Profile) -> list[Row]:
+        """The cuts of an equilibrium's own strategies, once. Those of other replies only close in on it by halves."""
+        if (key := (rested.mean.round(6) + 0.0).tobytes()) in self._surrounded:
+            return []
+        self._surrounded.add(key)
+        free = (p for p, links in enumerate(self._run.traits.links) if not links)
+        rows = (self.master.no_regret(p, rested.strategies[p].points[0]) for p in free)
+        return [row for row in rows if math.isfinite(sum(row.form.terms.values()))]
 
     def _other_choices(self, point: Floats, rested: Profile) -> Row | None:
         """A row that asks for other binaries, if the master's optimum is `rested` but for the tolerance.
