@@ -1,0 +1,57 @@
+"""A second search where a big-M dwarfs the solution: beside such a row a solver can lose the optimum unawares."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.problem import Problem, Row
+from pyomo_games.engines.base import Ending, Solution
+
+# A binary's coefficient is beyond trust at this many times what the row's other terms may come to.
+_HUGE = 1e5
+
+
+def rechecked(problem: Problem, claim: Solution, solve: Callable[[Problem], Solution]) -> Solution:
+    """A solver's answer, or that of the same problem with choices in the place of its huge big-Ms."""
+    if claim.ending is Ending.UNBOUNDED or (other := _with_choices(problem, claim.x)) is None:
+        return claim
+    second = solve(other)
+    # Where a lifted row matters, its big-M is a real capacity, of a size that solutions can reach.
+    if second.x is None or not problem.region.contains(second.x):
+        return claim
+    if second.value >= claim.value:
+        return second
+    return replace(claim, bound=max(claim.value, second.bound), reason=second.reason)
+
+
+def _with_choices(problem: Problem, x: Floats | None) -> Problem | None:
+    """Each such row binds unless a binary lifts it, and then it is gone. None if there is none."""
+    region, rows = problem.region, problem.region.linear
+    is_binary, sizes = region.binary[rows.column], np.abs(rows.value)
+    largest = np.zeros((2, len(rows.lower)))
+    np.maximum.at(largest, (is_binary * 1, rows.row), sizes)
+    is_gate = (largest[0] > 0) & (largest[1] >= _HUGE * largest[0]) & (np.isinf(rows.lower) != np.isinf(rows.upper))
+    gated = rows.column[is_gate[rows.row] & ~is_binary]
+    # A variable that costs nothing may have drifted out to its big-M.
+    priced = problem.tape.variables(problem.objective) or gated
+    usual = 1.0 if x is None else min(np.abs(x[columns]).max(initial=1.0) for columns in (gated, priced))
+    is_huge = is_gate[rows.row] & is_binary & (sizes >= _HUGE * usual * largest[0][rows.row])
+    if not is_huge.any():
+        return None
+    tape, changed = problem.tape.copy(), set(rows.row[is_huge].tolist())
+    kept = [*region.nonlinear, *(row for r, row in enumerate(region.linear_rows) if r not in changed)]
+    starts = np.searchsorted(rows.row, np.arange(len(rows.lower) + 1)).tolist()
+    for r in sorted(changed):
+        sign, side = (1.0, float(rows.upper[r])) if np.isfinite(rows.upper[r]) else (-1.0, -float(rows.lower[r]))
+        rest, lifts, source = Form(), Form(), region.linear_rows[r].source
+        for entry in range(starts[r], starts[r + 1]):
+            variable, value = Form.symbol(int(rows.column[entry])), sign * float(rows.value[entry])
+            if is_huge[entry]:
+                lifts += variable if value < 0 else Form.number(1) - variable
+                side -= max(value, 0.0)
+            else:
+                rest += variable * value
+        kept.append(Row(tape.apply("if", lifts, Form(), rest - side), -np.inf, 0.0, source))
+    return Problem(replace(region, tape=tape, rows=tuple(kept)), tape, problem.objective)
