@@ -151,11 +151,21 @@ class Region:
                 found.append(row)
         return found
 
+    @cached_property
+    def _is_big_m(self) -> Flags:
+        """Which entries of the linear rows are of a binary, and dwarf those of the row's other variables."""
+        linear, largest = self.linear, np.zeros(len(self.linear.lower))
+        sizes, is_binary = np.abs(linear.value), self.binary[linear.column]
+        np.maximum.at(largest, linear.row, sizes * ~is_binary)
+        return np.asarray(is_binary & (largest > 0)[linear.row] & (sizes >= 1e4 * largest[linear.row]))
+
     def _broken(self, x: Floats, slack: float) -> Ints:
         """The numbers of the linear rows among those."""
         linear = self.linear
         terms = linear.value * x[linear.column]
-        activity, size = linear.by_row(terms), linear.by_row(np.abs(terms))
+        # A big-M cancels exactly, so it must not widen the room of its row by more than rounding.
+        big = linear.by_row(np.abs(terms) * self._is_big_m)
+        activity, size = linear.by_row(terms), linear.by_row(np.abs(terms) * np.where(self._is_big_m, 1e-6, 1.0))
         with np.errstate(invalid="ignore"):
             misses = np.fmax(linear.lower - activity, activity - linear.upper)
         if not np.any(misses > min(slack, _INTEGER_SLACK) * size):
@@ -164,8 +174,8 @@ class Region:
         reach = np.abs(self.implied_bounds).max(axis=0)
         doubt = np.where(self.integer, 0.0, np.where(reach > 1e-11, np.minimum(reach, 1.0), 1.0))
         loose = linear.by_row(np.minimum(np.abs(linear.value) * doubt[linear.column], 1.0))
-        size += [abs(row.form.constant) for row in self.linear_rows]
-        room = np.where(loose > 0, slack * (size + loose), _INTEGER_SLACK * size)
+        size += np.maximum(np.abs([row.form.constant for row in self.linear_rows]) - big, 0.0)
+        room = np.where(loose > 0, slack * (size + loose), _INTEGER_SLACK * size) + 1e-14 * big
         empty = np.bincount(linear.row, minlength=len(room)) == 0
         room[empty] = np.maximum(room[empty], _INTEGER_SLACK)
         return np.flatnonzero(misses > room)

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from pyomo_games.algebra.forms import Floats, Form
+from pyomo_games.algebra.forms import Floats, Form, Point
 from pyomo_games.algebra.problem import Problem, Row
 from pyomo_games.engines.base import Ending, Solution
 
 # A binary's coefficient is beyond trust at this many times what the row's other terms may come to.
 _HUGE = 1e5
+_UNSURE = "a big-M is too large for a proof; write a real capacity in its place, or bound the variables of its row"
 
 
 def rechecked(problem: Problem, claim: Solution, solve: Callable[[Problem], Solution]) -> Solution:
@@ -21,9 +22,12 @@ def rechecked(problem: Problem, claim: Solution, solve: Callable[[Problem], Solu
     # Where a lifted row matters, its big-M is a real capacity, of a size that solutions can reach.
     if second.x is None or not problem.region.contains(second.x):
         return claim
-    if second.value >= claim.value:
-        return second
-    return replace(claim, bound=max(claim.value, second.bound), reason=second.reason)
+    if claim.x is not None and claim.value > second.bound + 1e-6 * (
+        1 + Point(problem.tape, claim.x).magnitude(problem.objective)
+    ):
+        return replace(claim, bound=np.inf, reason=_UNSURE)
+    best, reason = max(second, claim, key=lambda solution: solution.value), "" if second.is_optimal else _UNSURE
+    return replace(best, bound=max(best.value, second.bound), reason=reason, culprits=())
 
 
 def _with_choices(problem: Problem, x: Floats | None) -> Problem | None:
