@@ -8,7 +8,9 @@ from pyomo_games.algebra.clock import Clock
 from pyomo_games.algebra.forms import Floats, Point
 from pyomo_games.algebra.problem import Problem, Region
 from pyomo_games.engines.base import Ending, Solution
+from pyomo_games.engines.big_ms import rechecked
 from pyomo_games.engines.evidence import challenged
+from pyomo_games.engines.lifted import Ready
 from pyomo_games.engines.rays import confirmed
 from pyomo_games.engines.scaling import curved_part, in_units, region_in_units, units_of
 from pyomo_games.engines.search import Search
@@ -64,6 +66,8 @@ class Optimizer:
             if brief.is_optimal:
                 return brief
         solution = self._claim(problem, box, clock)
+        if self._engine in ("auto", "scip") and self._region.binary.any() and not isinstance(problem, Ready):
+            solution = rechecked(within, solution, lambda other: self._on(other.region).maximize(other, clock))
         if is_global:
             solution = self._examined(problem, box, solution, clock)
         if solution.ending is Ending.UNBOUNDED:

@@ -36,7 +36,8 @@ class Reach:
         size = abs(relaxed.value(x) - level) + 0.03 * terms
         if not (0 < size < math.inf and usual > 0):
             self._usual = None
-            size, usual = float(np.abs(relaxed.objective.linear(relaxed.region.size)[columns]).max()), 1.0
+            costs = np.abs(relaxed.objective.linear(relaxed.region.size))
+            size, usual = float(costs[columns].max() or costs.max()), 1.0
         for reward in (size / usual * np.array([0.1, 0.003])).tolist() if size else ():
             tilted = search(replace(relaxed, objective=relaxed.objective + distance * reward))
             if tilted is not None and (found := tilted.relaxed(0.3 * size, x)).x is not None:

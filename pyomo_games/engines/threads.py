@@ -18,6 +18,7 @@ from typing import Any, ParamSpec, TypeVar
 _MOST_WORKERS = 24
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+_FAILED = 4
 
 
 class _Workers:
@@ -62,12 +63,22 @@ class _Silence:
         self._lock, self._calls = threading.Lock(), 0
 
     def count(self, change: int) -> None:
-        with self._lock, suppress(OSError, AttributeError):
+        with self._lock, suppress(OSError, AttributeError, ValueError):
             self._calls += change
             if self._calls:
                 self._library.SCIPmessageSetErrorPrinting(None, None)
             else:
                 self._library.SCIPmessageSetErrorPrintingDefault()
+            self._set_stream(_FAILED if self._calls else 0)
+
+    def _set_stream(self, state: int) -> None:
+        """SCIP's LP solver writes to C++'s `cerr`, which drops text while it is marked as failed. GNU's library only."""
+        stream = ctypes.c_void_p.in_dll(self._library, "_ZSt4cerr")
+        if stream.value:
+            # By the Itanium ABI, the place of the stream's state stands three words before its table of methods.
+            offset = ctypes.c_ssize_t.from_address(stream.value - 3 * ctypes.sizeof(stream)).value
+            clear = self._library["_ZNSt9basic_iosIcSt11char_traitsIcEE5clearESt12_Ios_Iostate"]
+            clear(ctypes.c_void_p(ctypes.addressof(stream) + offset), state)
 
     @cached_property
     def _library(self) -> Any:

@@ -129,7 +129,7 @@ class Maximizer:
             return None
         (rows, reach, loose), room = self._big_ms, math.inf
         if len(rows.open) and Concave.recognise(relaxed := replace(problem, region=rows.loose)) is not None:
-            if (known := self._some_point(clock)) is not None:
+            if (known := self._some_point(rows, clock)) is not None:
                 room = reach.bound(relaxed, known, lambda other: loose.tangents(other, clock))
             room = float(4.0 ** np.ceil(np.log2(room) / 2)) if room > 0 else math.inf
         if room not in self._tight:
@@ -138,13 +138,17 @@ class Maximizer:
                 tight._big_ms = None
         return self._tight[room]
 
-    def _some_point(self, clock: Clock) -> Floats | None:
-        """A feasible point: the one nearest to 0, if that is feasible."""
+    def _some_point(self, rows: BigMs, clock: Clock) -> Floats | None:
+        """A feasible point: the one nearest to 0 if that is feasible, or else one that uses little of its big-Ms."""
         region = self._region
         if self._known is None:
             idle = np.clip(0.0, region.lower, region.upper)
             nothing = Problem(region, region.tape, Form())
-            self._known = idle if region.contains(idle, 1e-12) else self.optimizer.maximize(nothing, clock).x
+            self._known = x = idle if region.contains(idle, 1e-12) else self.optimizer.maximize(nothing, clock).x
+            if x is not None and x is not idle:
+                least = replace(nothing, objective=Form({(j,): -1.0 for j in rows.open.tolist()}))
+                box = np.where(region.binary, x, region.lower), np.where(region.binary, x, region.upper)
+                self._known = x if (y := self.optimizer.maximize(least, clock, box).x) is None else y
         return self._known
 
     @cached_property

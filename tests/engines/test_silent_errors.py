@@ -1,13 +1,16 @@
 """Cases in which a solver, called plainly, reports a wrong answer as optimal."""
 
 import math
+import sys
 
 import numpy as np
 import pyomo.environ as pyo
+import pyscipopt
 import pytest
 from games import cournot, maximize, players
 
 import pyomo_games as pg
+from pyomo_games.engines.threads import on_a_lasting_thread
 
 ENGINES = ["auto", "highs", "scip", "appsi_highs", "scip_direct"]
 
@@ -189,3 +192,19 @@ def test_products_of_integers_that_presolving_makes_binary(engine):
     p.third = pyo.Constraint(expr=4 * x[1] - 3 * x[2] + 3 * x[3] <= 0)
     p.gain = pyo.Objective(expr=2 * x[0] + 3 * x[1] + 3 * x[2], sense=pyo.maximize)
     assert pg.solve(m, engine=engine).equilibrium.payoffs[0] == pytest.approx(12)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the LP solver's stream is silenced with GNU's library only")
+def test_the_remarks_of_scips_lp_solver_are_silenced_only_during_a_call(capfd):
+    def solve_too_finely():
+        model = pyscipopt.Model()
+        model.hideOutput()
+        model.setParams({"numerics/dualfeastol": 1e-13, "presolving/maxrounds": 0})
+        x, y = model.addVar(obj=-1), model.addVar(obj=-1)
+        model.addConss([2 * x + y <= 4, x + 3 * y <= 5])
+        model.optimize()
+
+    on_a_lasting_thread(solve_too_finely)()
+    assert not capfd.readouterr().err
+    solve_too_finely()
+    assert "tolerance" in capfd.readouterr().err
