@@ -18,6 +18,7 @@ from typing import Any, ParamSpec, TypeVar
 _MOST_WORKERS = 24
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
+# C++'s `failbit`.
 _FAILED = 4
 
 
@@ -72,7 +73,7 @@ class _Silence:
             self._set_stream(_FAILED if self._calls else 0)
 
     def _set_stream(self, state: int) -> None:
-        """SCIP's LP solver writes to C++'s `cerr`, which drops text while it is marked as failed. GNU's library only."""
+        """SCIP's LP solver writes to C++'s `cerr`, which drops text while it is marked as failed. On GNU only."""
         stream = ctypes.c_void_p.in_dll(self._library, "_ZSt4cerr")
         if stream.value:
             # By the Itanium ABI, the place of the stream's state stands three words before its table of methods.
