@@ -136,4 +136,32 @@ def break_even(seed, random):
         assert solve(m, pure=True, warmstart=True).status == "solved"
 
 
-CHECKS = (disguised_industry, disguised_market, disguised_list, break_even)
+def gated_stages(seed, random):
+    """A leader earns the same whether its own and its follower's gates are tight or huge."""
+    worth, cost, fee, use = (
+        random.uniform(5, 20, 4),
+        random.uniform(1, 4, 4),
+        random.uniform(1, 25, 4),
+        random.uniform(1, 3, 4),
+    )
+    is_whole, bend = seed % 3 == 0, float(seed % 3 == 1)
+
+    def best(gate):
+        m = pyo.ConcreteModel()
+        m.leader, m.follower = lead, follow = pg.Player(), pg.Player(stage=2)
+        lead.open, lead.toll = pyo.Var(range(4), within=pyo.Binary), pyo.Var(range(4), bounds=(0, None))
+        follow.y = y = pyo.Var(range(4), within=pyo.NonNegativeIntegers if is_whole else pyo.NonNegativeReals)
+        lead.gate = pyo.Constraint(range(4), rule=lambda _, j: lead.toll[j] <= (0 if is_whole else gate) * lead.open[j])
+        lead.cap = pyo.Constraint(expr=sum(lead.toll.values()) <= 12)
+        follow.gate = pyo.Constraint(range(4), rule=lambda _, j: y[j] <= gate * lead.open[j])
+        follow.room = pyo.Constraint(expr=sum(use[j] * y[j] for j in y) <= 14)
+        tolls = [0 if is_whole else toll for toll in lead.toll.values()]
+        follow.goal = pyo.Objective(expr=sum((tolls[j] - worth[j] + bend * y[j]) * y[j] for j in y))
+        lead.goal = pyo.Objective(expr=sum(fee[j] * lead.open[j] - (tolls[j] + cost[j]) * y[j] for j in y))
+        return solve(m).equilibrium.payoffs[lead]
+
+    tight, huge = best(20), best(pick(random, 1e5, 1e7, 1e9))
+    assert abs(tight - huge) <= 1e-4 * max(1, abs(tight)), (tight, huge)
+
+
+CHECKS = (disguised_industry, disguised_market, disguised_list, break_even, gated_stages)

@@ -146,10 +146,18 @@ class Region:
         for row in self.nonlinear:
             value = point.value(row.form)
             whole = self.integer[self.tape.variables(row.form)].all()
-            margin = (_INTEGER_SLACK if whole else slack) * (point.magnitude(row.form) + unit_of(row.form))
+            size, big = point.magnitude(row.form), self._big_ms_in(row.form, x)
+            size = max(size - big - min(abs(row.form.constant), big), 0.0) + 1e-7 * big
+            margin = (_INTEGER_SLACK if whole else slack) * (size + unit_of(row.form))
             if not (np.isfinite(value) and row.lower - margin <= value <= row.upper + margin):
                 found.append(row)
         return found
+
+    def _big_ms_in(self, form: Form, x: Floats) -> float:
+        """The size at `x` of a nonlinear row's terms in one binary that dwarf its other coefficients."""
+        lone = {m: abs(c) for m, c in form.terms.items() if len(m) == 1 and m[0] < self.size and self.binary[m[0]]}
+        others = max((abs(c) for m, c in form.terms.items() if m and m not in lone), default=0.0) if lone else 0.0
+        return float(sum(size * abs(x[j]) for (j,), size in lone.items() if size >= 1e4 * others))
 
     @cached_property
     def _is_big_m(self) -> Flags:

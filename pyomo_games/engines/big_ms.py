@@ -19,6 +19,8 @@ def rechecked(problem: Problem, claim: Solution, solve: Callable[[Problem], Solu
     if claim.ending is Ending.UNBOUNDED or (other := _with_choices(problem, claim.x)) is None:
         return claim
     second = solve(other)
+    if second.ending is Ending.FAILED and claim.x is not None:
+        return replace(claim, bound=np.inf, reason=_UNSURE)
     # Where a lifted row matters, its big-M is a real capacity, of a size that solutions can reach.
     if second.x is None or not problem.region.contains(second.x):
         return claim

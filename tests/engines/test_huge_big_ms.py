@@ -45,3 +45,15 @@ def test_line_switching_keeps_its_optimum(seed):
     results = pg.solve(_grid(*data))
     assert results.status == "solved"
     assert -results.equilibrium.welfare == pytest.approx(least, rel=1e-6)
+
+
+@pytest.mark.parametrize(("level", "is_feasible"), [(3, True), (7, False)])
+def test_a_big_m_does_not_loosen_a_nonlinear_row_that_is_switched_on(level, is_feasible):
+    m = pyo.ConcreteModel()
+    m.firm = f = pg.Player()
+    f.x, f.on = pyo.Var(bounds=(0, 10), initialize=level), pyo.Var(within=pyo.Binary, initialize=1)
+    f.limit = pyo.Constraint(expr=f.x**2 <= 9 + 1e9 * (1 - f.on))
+    f.profit = pyo.Objective(expr=f.x + 8 * f.on, sense=pyo.maximize)
+    assert bool(pg.verify(m).violations) != is_feasible
+    results = pg.solve(m)
+    assert results.status != "solved" or results.equilibrium.welfare == pytest.approx(11)

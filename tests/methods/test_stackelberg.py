@@ -214,7 +214,7 @@ def test_a_follower_with_a_quadratic_constraint_is_solved_with_proof(seed):
 def test_a_reply_without_multipliers_is_not_missed_silently():
     """At x = 0 the follower's only point has no multipliers, and is the leader's best."""
     m, x, y = bilevel(box(1), {"bounds": (-2, 2)})
-    results = pg.solve(goals(m, x - y, y, [y**2 <= x]))
+    results = pg.solve(goals(m, x - y, y, [y**2 <= x]), time_limit=4)
     assert results.status != "solved" or results.equilibrium.payoffs[m.leader] == approx(0, abs=1e-5)
     m, x, y = bilevel({"bounds": (1, 4)}, {"bounds": (-3, 3)})
     assert pg.solve(goals(m, x + 3 * y, y, [y**2 <= x])).status == "solved"

@@ -57,7 +57,8 @@ def _take_turns(run: Run, profile: Profile) -> Outcome:
         if (ahead := trend.limit()) is not None:
             x = np.clip(np.append(ahead, profile.mean[len(ahead) :]), game.box.lower, game.box.upper)
             with suppress(NoBestReplyError):
-                profile, shortest = _first_profile(run, x), np.inf
+                # A return to an earlier point after a jump is no cycle.
+                profile, shortest, history = _first_profile(run, x), np.inf, []
         before, was_content = profile.mean[decided], True
         faults = []
         for leader in game.leaders:
