@@ -11,11 +11,11 @@ demo: $(VENV)/installed
 test: $(VENV)/installed
 	$(BIN)/python -m pytest -q -n 2
 
-# The floors of pyproject.toml, on the oldest Python. Without the extras for Dask and units, their tests are skipped.
+# The floors of pyproject.toml, on the oldest Python.
 test-oldest:
 	$(OLDEST_PYTHON) -m venv .venv-oldest
 	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\(.*\)",/\1==\2/p' pyproject.toml >.venv-oldest/floors.txt
-	.venv-oldest/bin/python -m pip install --quiet -r .venv-oldest/floors.txt --editable ".[plot,excel]" pytest pytest-xdist
+	.venv-oldest/bin/python -m pip install --quiet -r .venv-oldest/floors.txt --editable ".[plot,excel,dask]" pytest pytest-xdist
 	.venv-oldest/bin/python -m pytest -q -n 2
 
 lint: $(VENV)/installed

@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 import pytest
 from games import snapshot
 from known_games import GAMES
-from pyomo.contrib.solver.common.factory import SolverFactory as ModernFactory
 from pytest import approx
 
 import pyomo_games as pg
 from pyomo_games.cli.main import main
+from pyomo_games.modeling.solver_interface import SolverFactory as ModernFactory
 from pyomo_games.solvers.names import METHOD_NAMES
 
 # These methods answer only a question of their own.

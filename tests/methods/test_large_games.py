@@ -1,4 +1,5 @@
 import runpy
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -220,7 +221,8 @@ def test_costs_that_bend_sharply_at_a_bound(kind, count, weight):
 def test_supply_chains_pass_exact_replies_and_are_the_same_in_any_units(rivalry):
     m = supply_chains(3, 8, 3, rivalry=rivalry)
     assert pg.solve(m).status == "solved"
-    assert pg.verify(m, engine="highs")
+    # The oldest HiGHS fails on these QPs.
+    assert pg.verify(m, engine="scip" if version("highspy").startswith("1.11.") else "highs")
     for units in ((1e6, 1e3), (1e-4, 1e6), (1e3, 1e-5)):
         other = supply_chains(3, 8, 3, rivalry=rivalry, units=units)
         assert pg.solve(other).status == "solved"

@@ -4,12 +4,14 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.version import version_info
 from pytest import approx
 from released_games import battle, duopoly, price_taker
 
 import pyomo_games as pg
 
 HERE = Path(__file__).parent
+new_enough = pytest.mark.skipif(version_info < (6, 11), reason="Pyomo 6.11 wrote the pickles")
 
 
 def test_results_of_version_1_open_whole():
@@ -35,11 +37,13 @@ def test_a_checkpoint_of_version_1_is_resumed(tmp_path):
     ("name", "method", "welfare"),
     [("duopoly", "active_set", 1800), ("peak_load", "peak_load", 50), ("uncertain", "stochastic_stackelberg", 31)],
 )
+@new_enough
 def test_a_pickled_model_is_solved(name, method, welfare):
     results = pg.solve(pickle.loads((HERE / "models.pickle").read_bytes())[name])
     assert (results.method, results.equilibrium.welfare) == (method, approx(welfare))
 
 
+@new_enough
 def test_a_pickled_transformed_model_is_read_back():
     m = pickle.loads((HERE / "models.pickle").read_bytes())["flow"]
     pyo.SolverFactory("highs").solve(m)

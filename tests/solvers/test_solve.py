@@ -8,11 +8,11 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from games import cournot, maximize, pennies, random_integer_game, snapshot
-from pyomo.contrib.solver.common.factory import SolverFactory as NewSolverFactory
 
 import pyomo_games as pg
 from pyomo_games.algebra.clock import OutOfTimeError
 from pyomo_games.engines.optimizer import Optimizer
+from pyomo_games.modeling.solver_interface import SolverFactory as NewSolverFactory
 
 
 @pytest.mark.parametrize("factory", [pyo.SolverFactory, NewSolverFactory])
