@@ -31,7 +31,7 @@ pictures: $(VENV)/installed
 	awk '/^```/ {inside = /python/; next} inside' docs/pictures.md | (cd docs/pictures && $(abspath $(BIN))/python -)
 
 fuzz: $(VENV)/installed
-	$(BIN)/python tests/random_games.py --minutes 25
+	$(BIN)/python tests/random_games.py --minutes 25 --first-seed $$(date +%s)
 	$(BIN)/python tests/fuzz_files.py --minutes 5
 
 # DATA is the folder of the public data sets, which docs/benchmarks.md describes.
