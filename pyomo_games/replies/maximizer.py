@@ -35,6 +35,7 @@ _WITHOUT_AN_ENGINE: dict[str, Callable[[Problem], Solution | None]] = {
 # From so many variables on, with continuous ones and without, MILPs on tangents beat SCIP's global search.
 _LARGE, _LARGE_IF_WHOLE = 30, 150
 _MOST_SHARPENED = 300
+_INFINITE = 1e20
 
 
 def is_large(region: Region) -> bool:
@@ -60,6 +61,9 @@ class Maximizer:
     def maximize(self, problem: Problem, clock: Clock, start: Floats | None = None, aim: Aim = EXACTLY) -> Solution:
         """The solution, however it ends. What an engine says is challenged from `start` too."""
         solution = self._maximize(problem, clock, start, aim)
+        if solution.x is not None and len(far := np.flatnonzero(np.abs(solution.x) >= _INFINITE)):
+            reason = "the payoff still grows where its variables count as infinite"
+            return Solution(Ending.FAILED, reason=reason, culprits=tuple(far.tolist()))
         if solution.is_optimal and solution.x is not None and len(far := runs_away(problem, solution.x)):
             reason = "the payoff still grows far beyond the solver's optimum"
             return replace(solution, bound=math.inf, reason=reason, culprits=tuple(far.tolist()))

@@ -1,4 +1,5 @@
 import pytest
+from fuzzing import UnprovenError
 from random_games import CLASSES, try_seed
 
 # These have tests of their own elsewhere, or are slow.
@@ -45,3 +46,8 @@ def test_a_random_game_agrees_with_brute_force(name, seed):
 )
 def test_a_game_that_once_failed(name, seed):
     try_seed(name, seed)
+
+
+def test_replies_that_run_away_stop_before_they_overflow():
+    with pytest.raises(UnprovenError, match="count as infinite"):
+        try_seed("endless", 200097)
