@@ -51,3 +51,8 @@ def test_a_game_that_once_failed(name, seed):
 def test_replies_that_run_away_stop_before_they_overflow():
     with pytest.raises(UnprovenError, match="count as infinite"):
         try_seed("endless", 200097)
+
+
+def test_a_list_that_loses_a_tie_to_rounding_is_not_called_complete():
+    with pytest.raises(UnprovenError, match="parted a tie"):
+        try_seed("three_players", 500000)

@@ -1,5 +1,7 @@
 """All equilibria of listed strategies, by whichever exact search fits the game."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from pyomo_games.algebra.forms import Flags, Floats, Ints
@@ -11,6 +13,8 @@ from pyomo_games.methods.finite.exhaustive.polynomial import polynomial_equilibr
 from pyomo_games.methods.finite.exhaustive.two_players import two_player_equilibria
 from pyomo_games.methods.run import Outcome, Run, TooLargeError
 from pyomo_games.traits.tables import MOST_PAYOFFS, Tables
+
+_MOST_RECHECKED = 1_000_000
 
 
 class _EnoughError(Exception):
@@ -66,7 +70,11 @@ def collect_listed(run: Run, points: list[Floats], is_closed: bool = True) -> Ou
     """
     tables, places = Tables(run.traits, points), list[int | None]()
 
+    pure_met: set[tuple[int, ...]] = set()
+
     def sink(weights: list[Floats]) -> None:
+        if all(np.count_nonzero(own) == 1 for own in weights):
+            pure_met.add(tuple(int(own.argmax()) for own in weights))
         profile = tables.profile(weights, least=0.0)
         kept = (is_closed or run.referee.is_at_rest(profile)) and run.findings.collect(profile)
         places.append(len(run.findings.found) - 1 if kept else None)
@@ -78,6 +86,12 @@ def collect_listed(run: Run, points: list[Floats], is_closed: bool = True) -> Ou
     except _EnoughError:
         return Outcome(True)
     gap = answer.gap
+    # An exact search trusts its reading of the coefficients, so the table's pure equilibria are a second opinion.
+    if not gap and not run.options.pure and len(points) > 2 and np.prod(tables.sizes, dtype=float) <= _MOST_RECHECKED:
+        for cell in set(map(tuple, pure_cells(tables).tolist())) - pure_met:
+            with suppress(_EnoughError):
+                sink([np.eye(1, len(rows), s)[0] for rows, s in zip(points, cell, strict=True)])
+            gap = "rounding has parted a tie between payoffs, so equilibria may be missing; write them in whole numbers"
     continua = [[place for number in group if (place := places[number]) is not None] for group in answer.continua]
     if continua and len(points) > 2 and run.options.find in ("best", "worst", "pareto"):
         gap = gap or "the answer may lie inside a continuum of equilibria"
