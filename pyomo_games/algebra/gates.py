@@ -6,10 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from pyomo_games.algebra.forms import Flags, Floats, Form
-from pyomo_games.algebra.problem import Region, Row
-
-# A binary's coefficient is a big-M at this many times those of the row's other variables.
-_BIG = 1e4
+from pyomo_games.algebra.problem import BIG_M, Region, Row
 
 
 def switches(region: Region) -> dict[int, frozenset[int]]:
@@ -47,15 +44,12 @@ class BigMs:
         is_pressed = is_big[rows.row] & (self._signs[rows.row] * rows.value > 0) & ~region.binary[rows.column]
         columns = np.unique(rows.column[is_pressed])
         #: The variables that little but a big-M bounds from above.
-        self.open = columns[np.isfinite(lower[columns]) & (upper[columns] >= _BIG)]
+        self.open = columns[np.isfinite(lower[columns]) & (upper[columns] >= BIG_M)]
 
     @staticmethod
-    def recognise(region: Region, big: float = _BIG) -> "BigMs | None":
+    def recognise(region: Region, big: float = BIG_M) -> "BigMs | None":
         """Those of a region, if it has any."""
-        rows = region.linear
-        sizes = np.zeros((2, len(rows.lower)))
-        np.maximum.at(sizes, (region.binary[rows.column] * 1, rows.row), np.abs(rows.value))
-        is_big = (sizes[0] > 0) & (sizes[1] >= big * sizes[0]) & (np.isinf(rows.lower) != np.isinf(rows.upper))
+        is_big = region.gates(big)
         found = BigMs(region, is_big) if is_big.any() else None
         return None if found is None or np.any(np.greater(*found.loose.implied_bounds)) else found
 

@@ -14,6 +14,8 @@ from pyomo_games.algebra.stack import Stack, across, sums
 # How far a row may be off, relative to the size of its terms: with continuous variables in it, and without.
 _SLACK = 1e-7
 _INTEGER_SLACK = 1e-12
+#: A binary's coefficient is a big-M at this many times those of the row's other variables.
+BIG_M = 1e4
 
 
 @dataclass(frozen=True)
@@ -157,15 +159,24 @@ class Region:
         """The size at `x` of a nonlinear row's terms in one binary that dwarf its other coefficients."""
         lone = {m: abs(c) for m, c in form.terms.items() if len(m) == 1 and m[0] < self.size and self.binary[m[0]]}
         others = max((abs(c) for m, c in form.terms.items() if m and m not in lone), default=0.0) if lone else 0.0
-        return float(sum(size * abs(x[j]) for (j,), size in lone.items() if size >= 1e4 * others))
+        return float(sum(size * abs(x[j]) for (j,), size in lone.items() if size >= BIG_M * others))
 
-    @cached_property
-    def _is_big_m(self) -> Flags:
-        """Which entries of the linear rows are of a binary, and dwarf those of the row's other variables."""
+    def big_ms(self, ratio: float) -> Flags:
+        """Which entries of the linear rows are of a binary, and `ratio` times those of the row's other variables."""
         linear, largest = self.linear, np.zeros(len(self.linear.lower))
         sizes, is_binary = np.abs(linear.value), self.binary[linear.column]
         np.maximum.at(largest, linear.row, sizes * ~is_binary)
-        return np.asarray(is_binary & (largest > 0)[linear.row] & (sizes >= 1e4 * largest[linear.row]))
+        return np.asarray(is_binary & (largest > 0)[linear.row] & (sizes >= ratio * largest[linear.row]))
+
+    def gates(self, ratio: float) -> Flags:
+        """Which linear rows have one side, and such an entry."""
+        linear = self.linear
+        has_one = np.bincount(linear.row[self.big_ms(ratio)], minlength=len(linear.lower)) > 0
+        return np.asarray(has_one & (np.isinf(linear.lower) != np.isinf(linear.upper)))
+
+    @cached_property
+    def _is_big_m(self) -> Flags:
+        return self.big_ms(BIG_M)
 
     def _broken(self, x: Floats, slack: float) -> Ints:
         """The numbers of the linear rows among those."""

@@ -35,15 +35,12 @@ def rechecked(problem: Problem, claim: Solution, solve: Callable[[Problem], Solu
 def _with_choices(problem: Problem, x: Floats | None) -> Problem | None:
     """Each such row binds unless a binary lifts it, and then it is gone. None if there is none."""
     region, rows = problem.region, problem.region.linear
-    is_binary, sizes = region.binary[rows.column], np.abs(rows.value)
-    largest = np.zeros((2, len(rows.lower)))
-    np.maximum.at(largest, (is_binary * 1, rows.row), sizes)
-    is_gate = (largest[0] > 0) & (largest[1] >= _HUGE * largest[0]) & (np.isinf(rows.lower) != np.isinf(rows.upper))
+    is_binary, is_gate = region.binary[rows.column], region.gates(_HUGE)
     gated = rows.column[is_gate[rows.row] & ~is_binary]
     # A variable that costs nothing may have drifted out to its big-M.
     priced = problem.tape.variables(problem.objective) or gated
     usual = 1.0 if x is None else min(np.abs(x[columns]).max(initial=1.0) for columns in (gated, priced))
-    is_huge = is_gate[rows.row] & is_binary & (sizes >= _HUGE * usual * largest[0][rows.row])
+    is_huge = is_gate[rows.row] & region.big_ms(_HUGE * usual)
     if not is_huge.any():
         return None
     tape, changed = problem.tape.copy(), set(rows.row[is_huge].tolist())

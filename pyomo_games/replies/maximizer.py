@@ -21,6 +21,7 @@ from pyomo_games.engines.reach import Reach
 from pyomo_games.engines.scaling import units_of
 from pyomo_games.engines.stepped import maximize_stepped
 from pyomo_games.engines.tangents import Tangents
+from pyomo_games.engines.tightening import INFINITE
 from pyomo_games.replies.ratio import maximize_ratio
 from pyomo_games.replies.separable import maximize_separable
 from pyomo_games.replies.shares import Shares
@@ -35,7 +36,6 @@ _WITHOUT_AN_ENGINE: dict[str, Callable[[Problem], Solution | None]] = {
 # From so many variables on, with continuous ones and without, MILPs on tangents beat SCIP's global search.
 _LARGE, _LARGE_IF_WHOLE = 30, 150
 _MOST_SHARPENED = 300
-_INFINITE = 1e20
 
 
 def is_large(region: Region) -> bool:
@@ -61,7 +61,7 @@ class Maximizer:
     def maximize(self, problem: Problem, clock: Clock, start: Floats | None = None, aim: Aim = EXACTLY) -> Solution:
         """The solution, however it ends. What an engine says is challenged from `start` too."""
         solution = self._maximize(problem, clock, start, aim)
-        if solution.x is not None and len(far := np.flatnonzero(np.abs(solution.x) >= _INFINITE)):
+        if solution.x is not None and len(far := np.flatnonzero(np.abs(solution.x) >= INFINITE)):
             reason = "the payoff still grows where its variables count as infinite"
             return Solution(Ending.FAILED, reason=reason, culprits=tuple(far.tolist()))
         if solution.is_optimal and solution.x is not None and len(far := runs_away(problem, solution.x)):
